@@ -54,11 +54,13 @@ def run_sharded(work: "ShardedWork", args: argparse.Namespace) -> None:
 def _tune_process(work: "ShardedWork") -> None:
     if work.uses_torch:
         import torch
+        from threadpoolctl import threadpool_limits
 
         from bese.hardware import keep_freed_memory
 
         # One thread a job is the fastest use of the cores, and gives the same bits for any number of jobs.
         torch.set_num_threads(1)
+        threadpool_limits(1, "blas")
         keep_freed_memory()
 
 

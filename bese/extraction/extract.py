@@ -24,6 +24,7 @@ from bese.kaldi.datadir import DataDir, Utterance, read_resolved
 from bese.kaldi.shards import LeaveOut, ShardedWork, digest, file_stamps, join_scps
 from bese.kaldi.text import read_table, write_table
 from bese.models.network import SpeakerNetwork
+from bese.models.winograd import use_winograd
 from bese.settings import differences
 from bese.training.model_file import ModelFile
 
@@ -109,7 +110,11 @@ class Extraction(ShardedWork):
 
     @cached_property
     def network(self) -> SpeakerNetwork:
-        return self.model.network.for_inference().to(choose_device(self.device, self.job - 1))
+        device = choose_device(self.device, self.job - 1)
+        network = self.model.network.for_inference().to(device)
+        if device.type == "cpu":
+            use_winograd(network)
+        return network
 
     def process(self, shard: list[Utterance], stem: Path, leave_out: LeaveOut) -> None:
         seconds = {}

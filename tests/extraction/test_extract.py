@@ -7,8 +7,13 @@ import pytest
 import torch
 
 from bese.audio.read import read_audio
+from bese.features.fbank import Fbank
+from bese.features.options import FbankOptions
 from bese.kaldi.datadir import DataDir
 from bese.kaldi.trials import read_trials
+from bese.models.network import SpeakerNetwork
+from bese.models.resnet import ResNetSettings
+from bese.training.model_file import ModelFile
 from tests import tiny
 from tests.corpus_trees import assert_valid_for_kaldi, voice, write_audio, write_tables
 
@@ -41,6 +46,19 @@ def test_company_jobs_and_stored_features_do_not_change_an_embedding(cli, model,
     for name, count in (("alone", 1), ("stored", 36), ("jobs", 36)):
         found = tiny.vectors(tmp_path / name)
         assert len(found) == count and all(np.array_equal(found[key], expected[key]) for key in found), name
+
+
+def test_the_paper_s_widths_extract_as_the_trained_network_computes(cli, speech, tmp_path):
+    torch.manual_seed(0)
+    network = SpeakerNetwork(FbankOptions(), ResNetSettings(blocks=(1, 1, 2, 2), embedding_dim=32))
+    network(3 * torch.randn(2, 70, 40))  # moves the batch-norm statistics off their defaults
+    ModelFile(network.eval()).save(tmp_path / "model.pt")
+    cli("extract", tmp_path / "model.pt", speech, tmp_path / "out")
+    found = tiny.vectors(tmp_path / "out")
+    for utterance in DataDir(speech).utterances:
+        features = Fbank(FbankOptions())(torch.from_numpy(read_audio(utterance.entry, 16000))[None])
+        expected = network(features)[0][0].detach().numpy()
+        assert np.linalg.norm(found[utterance.id] - expected) < 1e-5 * np.linalg.norm(expected)
 
 
 def test_stored_features_are_read_only_when_they_match(cli, speech, model, tmp_path):
