@@ -68,6 +68,10 @@ class Clips:
         whole = self.read(index, 0, length)
         return np.concatenate([whole] * -(-(start + count) // length))[start : start + count]
 
+    def fill(self, out: np.ndarray, index: int, start: int) -> None:
+        """``crop`` into an array that exists, which can spare a copy."""
+        out[:] = self.crop(index, start, len(out))
+
     def summary(self) -> dict[str, object]:
         """Tells one data set from another when a run resumes."""
         content = hashlib.sha256(self.ids.text.tobytes() + self.lengths.astype("<i8").tobytes())

@@ -132,6 +132,18 @@ class Pack(Clips):
             raise BeseError(f"{path}: cannot be read ({error}). Delete it and run stage 2 (`bese pack`).") from None
 
     def read(self, index: int, start: int, count: int) -> np.ndarray:
+        samples = self._words(index, start, count).astype(np.float32)
+        samples *= self.scales[index]
+        return samples
+
+    def fill(self, out: np.ndarray, index: int, start: int) -> None:
+        if start + len(out) > self.lengths[index]:
+            super().fill(out, index, start)
+        else:
+            out[:] = self._words(index, start, len(out))
+            out *= self.scales[index]
+
+    def _words(self, index: int, start: int, count: int) -> np.ndarray:
         part = int(self.parts[index])
         if part not in self._open_parts:
             path = self.folder / "parts" / f"{part:03d}.h5"
@@ -140,10 +152,7 @@ class Pack(Clips):
             weakref.finalize(self, os.close, self._open_parts[part][0])
         # pread keeps no position, so forked workers can share the descriptor; unlike a mapping, it holds no memory.
         descriptor, base = self._open_parts[part]
-        stored = os.pread(descriptor, 2 * count, base + 2 * (int(self.offsets[index]) + start))
-        samples = np.frombuffer(stored, SAMPLE).astype(np.float32)
-        samples *= self.scales[index]
-        return samples
+        return np.frombuffer(os.pread(descriptor, 2 * count, base + 2 * (int(self.offsets[index]) + start)), SAMPLE)
 
     def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_open_parts": {}}

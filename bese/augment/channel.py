@@ -45,8 +45,10 @@ class RawView(NamedTuple):
         return RawView(*moved)  # type: ignore[arg-type]
 
 
-def stack_view(speech: np.ndarray, length: int, speeds: list[float], channels: Sequence[Channel]) -> RawView:
-    """No channels makes a clean view."""
+def stack_view(
+    speech: np.ndarray, length: int, speeds: list[float], channels: Sequence[Channel], stacked: np.ndarray | None = None
+) -> RawView:
+    """No channels makes a clean view. ``stacked`` is the channels' noises, if they already lie in one array."""
     rooms = {row: channel.room for row, channel in enumerate(channels) if channel.room is not None}
     noises = {row: channel.noise for row, channel in enumerate(channels) if channel.noise is not None}
     return RawView(
@@ -57,7 +59,7 @@ def stack_view(speech: np.ndarray, length: int, speeds: list[float], channels: S
         list(rooms.values()),
         torch.tensor([channels[row].room_gain for row in rooms]),
         torch.tensor(list(noises), dtype=torch.int64),
-        torch.from_numpy(np.array(list(noises.values()), np.float32)),
+        torch.from_numpy(np.array(list(noises.values()), np.float32) if stacked is None else stacked),
         torch.from_numpy(np.array([channel.uniform for channel in channels], np.float32)),
         torch.from_numpy(np.array([channel.normal for channel in channels], np.float32)),
         not channels,
@@ -75,22 +77,24 @@ class NoiseKind:
     snr: tuple[float, float]
     talkers: tuple[int, int] = (1, 1)
 
-    def draw(self, rng: np.random.Generator, samples: int) -> np.ndarray:
+    def draw(self, rng: np.random.Generator, mix: np.ndarray) -> np.ndarray:
+        """Overwrites ``mix``, and returns it."""
         talkers = rng.integers(self.talkers[0], self.talkers[1] + 1)
-        mix = self._one(rng, samples, 1.0 if talkers > 1 else self._gain(rng))
+        self._one(rng, mix, 1.0 if talkers > 1 else self._gain(rng))
         if talkers > 1:
+            talker = np.empty_like(mix)
             for _ in range(talkers - 1):
-                mix += self._one(rng, samples, 1.0)
+                mix += self._one(rng, talker, 1.0)
             mix *= self._gain(rng) / _rms(mix)
         return mix
 
     def _gain(self, rng: np.random.Generator) -> float:
         return 10 ** (-rng.uniform(*self.snr) / 20)
 
-    def _one(self, rng: np.random.Generator, samples: int, gain: float) -> np.ndarray:
+    def _one(self, rng: np.random.Generator, signal: np.ndarray, gain: float) -> np.ndarray:
         index = int(self.members[rng.integers(len(self.members))])
-        spare = int(self.clips.lengths[index]) - samples
-        signal = self.clips.crop(index, int(rng.integers(spare + 1 if spare >= 0 else spare + samples)), samples)
+        spare = int(self.clips.lengths[index]) - len(signal)
+        self.clips.fill(signal, index, int(rng.integers(spare + 1 if spare >= 0 else spare + len(signal))))
         signal *= gain / _rms(signal)
         return signal
 
@@ -117,8 +121,20 @@ class ChannelSampler:
             ]
             self.kinds = [kind for kind in kinds if len(kind.members)]
 
-    def draw(self, rng: np.random.Generator, samples: int, pool: np.ndarray | None = None) -> Channel:
-        """``pool`` narrows the choice of rooms."""
+    def draw_many(
+        self, rngs: Sequence[np.random.Generator], samples: int, pool: np.ndarray | None
+    ) -> tuple[list[Channel], np.ndarray]:
+        """A channel for each generator, and the array that their noises lie in."""
+        channels, noises, used = [], np.empty((len(rngs), samples if self.kinds else 0), np.float32), 0
+        for rng in rngs:
+            channels.append(self.draw(rng, samples, pool, noises[used]))
+            used += channels[-1].noise is not None
+        return channels, noises[:used]
+
+    def draw(
+        self, rng: np.random.Generator, samples: int, pool: np.ndarray | None = None, out: np.ndarray | None = None
+    ) -> Channel:
+        """``pool`` narrows the choice of rooms. The noise, if one is drawn, is written to ``out``."""
         uniform, normal = rng.random(8), rng.standard_normal(2 * CURVE_TERMS)
         policy = self.settings.policy if rng.random() < self.settings.probability else "none"
         if policy == "N|R":
@@ -127,5 +143,8 @@ class ChannelSampler:
         if "R" in policy and self.rooms is not None:
             room = int(rng.integers(len(self.rooms.clips)) if pool is None else pool[rng.integers(len(pool))])
             gain = 10 ** (rng.uniform(*self.settings.rir_gain) / 10)
-        noise = self.kinds[rng.integers(len(self.kinds))].draw(rng, samples) if "N" in policy and self.kinds else None
+        noise = None
+        if "N" in policy and self.kinds:
+            kind = self.kinds[rng.integers(len(self.kinds))]
+            noise = kind.draw(rng, np.empty(samples, np.float32) if out is None else out)
         return Channel(room, gain, noise, uniform, normal)

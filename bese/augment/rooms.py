@@ -42,7 +42,8 @@ class Rooms:
         length = speech.shape[1]
         size = 256 * next_fast_len(-(-(length + self.longest - 1) // 256), real=True)
         step = ROWS_PER_CPU_BLOCK if speech.device.type == "cpu" else len(rows)
-        padded = speech.new_zeros(min(step, len(rows)), size)
+        padded = speech.new_empty(min(step, len(rows)), size)
+        padded[:, length:] = 0
         for first in range(0, len(rows), step):
             block = slice(first, first + step)
             where = block if len(rows) == len(speech) else rows[block]  # a slice spares two copies

@@ -36,7 +36,7 @@ def place_pair(length: int, first: int, second: int, rng: np.random.Generator) -
     else:
         order = 1
     if length >= first + second:
-        early, late = sorted(rng.integers(length - first - second + 1, size=2).tolist())
+        early, late = sorted(int(rng.integers(length - first - second + 1)) for _ in range(2))
         starts = [early, late + first]
     elif length >= max(first, second):
         starts = [0, length - second]
@@ -71,7 +71,9 @@ class Crops(Dataset[RawBatch | BeseError]):
             return error  # raised in a worker, it would reach the user wrapped in a traceback
 
     def _rng(self, *key: int) -> np.random.Generator:
-        return np.random.default_rng([self.conf.seed, *key])
+        words = [self.conf.seed, *key]
+        # The same stream either way, but numpy takes longer over a list than it takes to read a crop.
+        return np.random.default_rng(np.array(words, np.uint32) if self.conf.seed < 2**32 else words)
 
     def _batch(self, step: int) -> RawBatch:
         rng = self._rng(STEP, step)
@@ -83,15 +85,10 @@ class Crops(Dataset[RawBatch | BeseError]):
         pool = None if rooms is None else rooms.pool(self.conf.seed, step)
         for number, view in enumerate(self.views):
             length = lengths[view.crop]
-            channels = [
-                self.corpus.channels.draw(self._rng(CHANNEL, step, position, view.channel), length, pool)
-                for position in self.positions
-                if view.channel is not None
-            ]
+            rngs = [] if view.channel is None else [self._rng(CHANNEL, step, at, view.channel) for at in self.positions]
             used_again = any(later.crop == view.crop for later in self.views[number + 1 :])
-            views.append(
-                stack_view(speech[view.crop].copy() if used_again else speech[view.crop], length, speeds, channels)
-            )
+            crops = speech[view.crop].copy() if used_again else speech[view.crop]
+            views.append(stack_view(crops, length, speeds, *self.corpus.channels.draw_many(rngs, length, pool)))
         return RawBatch(views, None if self.groups is None else torch.tensor(self.groups.labels[utterances]))
 
     def _frames(self, seconds: float | None, rng: np.random.Generator) -> int:
@@ -119,10 +116,10 @@ class Crops(Dataset[RawBatch | BeseError]):
         clips, choices = self.corpus.speech, self.corpus.augment.speeds
         bands = () if self.corpus.has_audio else (self.corpus.fbank.num_mel_bins,)
         widths = [max(length, math.ceil(length * max(choices))) for length in lengths]
-        speech = [np.zeros((len(utterances), width, *bands), np.float32) for width in widths]
+        speech = [np.empty((len(utterances), width, *bands), np.float32) for width in widths]
         speeds = []
-        for row, (position, utterance) in enumerate(zip(self.positions, utterances.tolist(), strict=True)):
-            rng = self._rng(PLACES, step, position)
+        rngs = [self._rng(PLACES, step, position) for position in self.positions]
+        for row, (rng, utterance) in enumerate(zip(rngs, utterances.tolist(), strict=True)):
             speeds.append(choices[rng.integers(len(choices))])  # one for all its crops: another speed is another voice
             spans = [math.ceil(length * speeds[-1]) for length in lengths]
             sources = [utterance] * len(spans)
@@ -133,7 +130,8 @@ class Crops(Dataset[RawBatch | BeseError]):
             for source, span in list(zip(sources, spans, strict=True))[len(starts) :]:
                 starts.append(int(rng.integers(max(1, clips.lengths[source] - span + 1))))
             for crop, (source, start, span) in enumerate(zip(sources, starts, spans, strict=True)):
-                speech[crop][row, :span] = clips.crop(source, start, span)
+                clips.fill(speech[crop][row, :span], source, start)
+                speech[crop][row, span:] = 0
         return speech, speeds
 
 

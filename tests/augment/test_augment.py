@@ -40,6 +40,14 @@ def test_room_then_noise_at_an_snr_measured_after_the_room(policy):
         assert np.corrcoef(noise, channel.noise)[0, 1] > 0.9999
 
 
+@pytest.mark.parametrize("settings", [{}, {"policy": "N|R"}, {"policy": "none"}, {"noise": None}])
+def test_drawing_together_equals_drawing_one_by_one(settings):
+    rngs = [np.random.default_rng(seed) for seed in range(12)]
+    _, noises = sampler(**settings).draw_many(rngs, 8000, None)
+    expected = [each.noise.tolist() for each in channels(12, **settings) if each.noise is not None]
+    assert noises.tolist() == expected
+
+
 def test_pools_visit_all_of_a_large_corpus_of_rooms():
     rooms = sampler(rooms=MemoryClips([np.ones(1, np.float32)] * 2000)).rooms
     assert set(rooms.pool(0, 0)) == set(rooms.pool(0, 199))
