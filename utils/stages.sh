@@ -34,7 +34,8 @@ conf_name() {
 
 default_jobs() {
   local cores
-  cores=$(getconf _NPROCESSORS_ONLN)
+  # Only nproc knows what a scheduler gave us, but macOS lacks it.
+  cores=$(env -u OMP_NUM_THREADS nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
   if $toy; then echo 1; else echo $((cores < 8 ? cores : 8)); fi
 }
 

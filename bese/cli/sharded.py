@@ -1,11 +1,11 @@
 """Running sharded work from the command line: all of it here, or one cluster job's share."""
 
 import argparse
-import os
 from typing import TYPE_CHECKING, Any
 
 from bese.cli.messages import show_messages
 from bese.cli.parsing import add_audio_options, positive_int
+from bese.cores import usable_cores
 from bese.errors import BeseError
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def run_sharded(work: "ShardedWork", args: argparse.Namespace) -> None:
     elif not args.merge:
         pending = work.pending(range(len(work.shards)))
         worthwhile = sum(len(work.shards[number]) for number in pending) // UTTERANCES_PER_DEFAULT_JOB
-        jobs = min(args.nj or min(os.cpu_count() or 1, MOST_DEFAULT_JOBS, worthwhile), len(pending))
+        jobs = min(args.nj or min(usable_cores(), MOST_DEFAULT_JOBS, worthwhile), len(pending))
         if jobs > 1:
             _run_processes(work, pending, jobs)
         elif pending:

@@ -14,6 +14,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from bese.cores import usable_cores
 from bese.errors import BeseError, examples
 
 log = logging.getLogger(__name__)
@@ -74,8 +75,8 @@ def parse(arguments: Sequence[str]) -> Plan:
         filled = ([word.replace(name, str(number)) for word in words] for number in numbers)
         jobs = [Job(Path(line[0]), line[1:]) for line in filled]
     threads = _count(options, "--num-threads")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return Plan(jobs, _count(options, "--max-jobs-run", "-tc") or max(cores // (threads or 1), 1), threads)
+    at_once = _count(options, "--max-jobs-run", "-tc") or max(usable_cores() // (threads or 1), 1)
+    return Plan(jobs, at_once, threads)
 
 
 def _terminal_pair() -> tuple[int, int]:

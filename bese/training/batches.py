@@ -13,6 +13,7 @@ from torch.utils.data import DataLoader, Dataset
 from bese.augment.channel import RawView
 from bese.augment.spectral import SpectralAugment
 from bese.augment.waveform import distort
+from bese.cores import usable_cores
 from bese.errors import BeseError
 from bese.features.fbank import Fbank
 from bese.objectives.objective import Batch, Objective
@@ -25,7 +26,20 @@ from bese.training.signals import ignore_signals
 from bese.training.world import World
 
 log = logging.getLogger(__name__)
+MOST_DEFAULT_WORKERS = 8
 WIDEST_CLUSTER_SPACE = 256  # a million vectors of 2,048 would take 8 GB; a random projection keeps their angles
+
+
+def default_workers(device: torch.device) -> int:
+    if device.type == "cpu":  # they would only take cores from the network
+        return 0
+    cores, ranks = usable_cores(), int(os.environ.get("LOCAL_WORLD_SIZE", 1))
+    if cores < 2 * ranks:
+        log.warning(
+            f"This job has {cores} CPU cores for {ranks} GPUs, which will wait for their data. "
+            f'Ask the scheduler for more, as in --cmd "slurm.pl --num-threads {4 * ranks}".'
+        )
+    return min(MOST_DEFAULT_WORKERS, cores // ranks)
 
 
 class Batches:
@@ -41,6 +55,7 @@ class Batches:
             raise BeseError(f"clusters.count is more than the {len(corpus.speech)} training utterances. Lower it.")
         self.crops = Crops(corpus, conf, objective.views, world.share(size), objective.reads_speakers)
         self.steps_per_epoch = self.crops.steps_per_epoch
+        self.workers = default_workers(world.device) if conf.run.workers is None else conf.run.workers
         self.fbank = Fbank(corpus.fbank).to(world.device).train() if corpus.has_audio else None
         self.spectral = SpectralAugment(corpus.augment, corpus.fbank.num_mel_bins).to(world.device)
 
@@ -74,10 +89,7 @@ class Batches:
         return self.spectral(features, view)
 
     def _load(self, dataset: Dataset[Any], keys: range) -> Iterator[Any]:
-        on_gpu, workers = self.world.device.type == "cuda", self.conf.run.workers
-        if workers is None:  # on a CPU, workers would only take cores from the network
-            cores = len(os.sched_getaffinity(0)) if on_gpu else 0
-            workers = min(8, cores // int(os.environ.get("LOCAL_WORLD_SIZE", 1)))
+        on_gpu, workers = self.world.device.type == "cuda", self.workers
         loader = DataLoader(
             dataset, None, sampler=keys, num_workers=workers, pin_memory=on_gpu, worker_init_fn=ignore_signals
         )

@@ -6,6 +6,7 @@ import signal
 import tempfile
 from pathlib import Path
 
+from bese.cores import usable_cores
 from bese.errors import BeseError
 
 STATUS_VARIABLE = "BESE_STATUS_FILE"
@@ -27,7 +28,7 @@ def launch_ranks(argv: list[str], ranks: int, nodes: int, node_rank: int, addres
 
     signal.signal(signal.SIGUSR1, pass_on)
     logging.getLogger("torch.distributed").setLevel(logging.CRITICAL)
-    os.environ.setdefault("OMP_NUM_THREADS", str(max(1, (os.cpu_count() or 1) // ranks)))
+    os.environ.setdefault("OMP_NUM_THREADS", str(max(1, usable_cores() // ranks)))
     where = [f"--nnodes={nodes}", f"--node-rank={node_rank}", f"--master-addr={address}", f"--master-port={port}"]
     alone = ["--rdzv-backend=c10d", "--rdzv-endpoint=127.0.0.1:0", "--local-addr=127.0.0.1"]
     with tempfile.TemporaryDirectory() as scratch:

@@ -1,6 +1,11 @@
+import os
+import socket
+import time
+
 import pytest
 import torch
 
+from bese.training.batches import default_workers
 from bese.training.world import World
 from tests import ranks, tiny
 
@@ -14,6 +19,47 @@ def test_two_ranks_give_the_loss_and_gradients_of_one_process(tmp_path):
         for name, (loss, gradient) in torch.load(tmp_path / f"{rank}.pt").items():
             assert loss == pytest.approx(expected[name][0], rel=1e-4), name
             assert (gradient - expected[name][1]).norm() < 1e-3 * expected[name][1].norm(), name
+
+
+def test_a_machine_that_dies_stops_the_other_and_both_resume(speech, tmp_path):
+    conf = tiny.conf(tmp_path / "c.yaml", train={"steps": 80}, run={"keep_checkpoints": 40})
+
+    def start_both():
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            options = ["--conf", conf, "--device=cpu", "--nnodes=2", "--master-port", free.getsockname()[1]]
+        # A folder each: the machines share no disk.
+        return [tiny.start("train-front", speech, tmp_path / node, "--node-rank", node, *options) for node in "01"]
+
+    def statuses(machines):
+        for machine in machines:
+            machine.join(120)
+        return [machine.exitcode for machine in machines]
+
+    machines = start_both()
+    try:
+        while not list(tmp_path.glob("0/checkpoints/*.pt")):
+            assert all(machine.is_alive() for machine in machines)
+            time.sleep(0.05)
+        machines[1].kill()
+        assert statuses(machines) == [1, -9]
+    finally:
+        for machine in machines:
+            machine.kill()
+    reached = max(tmp_path.glob("0/checkpoints/*.pt"))
+    written = reached.stat().st_mtime_ns
+    assert statuses(start_both()) == [0, 0]
+    assert torch.load(tmp_path / "0/final.pt")["training"]["front"]["steps"] == 80
+    assert reached.stat().st_mtime_ns == written and not (tmp_path / "1").exists()
+
+
+@pytest.mark.parametrize(("cores", "workers", "warns"), [(1, 0, True), (4, 1, True), (8, 2, False), (64, 8, False)])
+def test_four_gpus_share_the_cores_that_the_scheduler_gave(monkeypatch, cores, workers, warns):
+    warnings = []
+    monkeypatch.setattr("bese.training.batches.log.warning", warnings.append)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(cores), raising=False)
+    monkeypatch.setenv("LOCAL_WORLD_SIZE", "4")
+    assert (default_workers(torch.device("cuda")), bool(warnings)) == (workers, warns)
+    assert default_workers(torch.device("cpu")) == 0
 
 
 def test_a_device_that_is_not_there(cli, speech, tmp_path):
