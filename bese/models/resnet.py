@@ -33,10 +33,12 @@ class ResidualBlock(nn.Module):
             SqueezeExcitation(outputs, max(1, outputs // 8)) if squeeze_excitation else nn.Identity(),
         )
         reshaped = stride != 1 or inputs != outputs
-        self.shortcut = conv_norm(inputs, outputs, (1, 1), (stride, stride)) if reshaped else nn.Identity()
+        # Not a stride in the convolution: on a CPU, torch 2.14 corrupts memory in its gradient below 16 channels.
+        self.thin_out = nn.AvgPool2d(1, stride) if stride != 1 else nn.Identity()
+        self.shortcut = conv_norm(inputs, outputs, (1, 1)) if reshaped else nn.Identity()
 
     def forward(self, maps: Tensor) -> Tensor:
-        return self.branch(maps).add_(self.shortcut(maps)).relu_()
+        return self.branch(maps).add_(self.shortcut(self.thin_out(maps))).relu_()
 
 
 class ResNet(Encoder):

@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -7,7 +9,7 @@ from bese.features.options import FbankOptions
 from bese.models.ecapa import EcapaSettings
 from bese.models.estimator import EstimatorSettings, decorrelating_axes
 from bese.models.network import SpeakerNetwork
-from bese.models.resnet import ResNet, ResNetSettings
+from bese.models.resnet import ResidualBlock, ResNet, ResNetSettings
 
 SMALL = [
     ResNetSettings(blocks=(1, 1, 1, 1), embedding_dim=12),
@@ -70,3 +72,21 @@ def test_the_estimator_starts_at_the_within_pair_variance():
     first = torch.randn(2000, 12 + 368 + 1)
     network.estimator.initialise(first, first + 0.3 * 2**0.5 * torch.randn_like(first))
     torch.testing.assert_close(network.estimator(first)[1].mean(0), torch.full((12,), 0.09), rtol=0.15, atol=0)
+
+
+def test_a_narrow_resnet_has_the_gradients_that_float64_gives():
+    torch.manual_seed(0)
+    single = ResNet(ResNetSettings(channels=(8, 16, 32, 64), blocks=(1, 1, 1, 1), embedding_dim=4), 40)
+    double = copy.deepcopy(single).double()
+    for frames in (178, 248, 398):
+        maps = torch.randn(4, 8, 20, frames).contiguous(memory_format=torch.channels_last)
+        single.stages[1](maps).square().sum().backward()
+        double.stages[1](maps.double()).square().sum().backward()
+    found, expected = (encoder.stages[1][0].shortcut[0].weight.grad for encoder in (single, double))
+    assert (found - expected).norm() < 1e-2 * expected.norm()
+
+
+def test_a_shortcut_is_a_strided_convolution():
+    block, maps = ResidualBlock(3, 6, 2, False).eval(), torch.randn(2, 3, 5, 8)
+    shortcut = block.shortcut[1](torch.conv2d(maps, block.shortcut[0].weight, stride=2))
+    torch.testing.assert_close(block(maps), (block.branch(maps) + shortcut).relu())
