@@ -19,6 +19,8 @@ MAX_PIPE_BYTES = 1 << 32
 PIPE_BYTES_IN_MEMORY = 1 << 25
 # sox estimates the length in a piped header before its effects have run.
 PIPE_SLACK = 0.01
+# A scheduler signals every process of a job. A command that died of that says nothing about its audio.
+PIPE_ATTEMPTS = 3
 
 
 class Source(NamedTuple):
@@ -66,7 +68,7 @@ def _in_ark(file: IO[bytes], offset: int) -> IO[bytes]:
     return cast(IO[bytes], _Window(file, size))
 
 
-def _run(entry: str, output: IO[bytes]) -> None:
+def _run(entry: str, output: IO[bytes], attempts: int = PIPE_ATTEMPTS) -> None:
     with (
         tempfile.TemporaryFile() as stderr,
         subprocess.Popen(
@@ -80,6 +82,10 @@ def _run(entry: str, output: IO[bytes]) -> None:
                 job.kill()
                 raise BeseError(f"`{entry}` wrote more than the limit of 4 GiB. Cut the recording into shorter files.")
         status = job.wait()
+        if not 0 <= status <= 128 and attempts > 1:
+            output.seek(0)
+            output.truncate()
+            return _run(entry, output, attempts - 1)
         if status or not output.tell():
             stderr.seek(max(stderr.seek(0, os.SEEK_END) - 1000, 0))
             said = stderr.read().decode(errors="replace").strip() or "nothing on stderr"

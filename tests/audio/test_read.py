@@ -255,3 +255,11 @@ def test_the_length_limit_is_on_utterances_not_recordings(tmp_path, monkeypatch)
         read_audio(path, RATE)
     utterances = [Utterance(str(start), path, start, start + 0.5) for start in range(3)]
     assert [len(samples) for _, samples in stream_utterances(utterances, RATE)] == [8000] * 3
+
+
+def test_a_command_that_a_signal_killed_is_run_again(tmp_path):
+    path, mark = write_audio(tmp_path / "a.wav", tone(0.5)), tmp_path / "signalled"
+    entry = f"if [ -e {mark} ]; then cat {path}; else touch {mark}; head -c 99 {path}; kill -USR1 $$; fi |"
+    np.testing.assert_array_equal(read_audio(entry, 16000), read_audio(str(path), 16000))
+    with pytest.raises(BeseError, match="exited with status -15"):
+        read_audio("kill $$ |", 16000)
