@@ -114,6 +114,8 @@ class Extraction(ShardedWork):
         network = self.model.network.for_inference().to(device)
         if device.type == "cpu":
             use_winograd(network)
+        else:
+            torch.backends.cudnn.allow_tf32 = False  # it keeps three digits, and a GPU would not agree with a CPU
         return network
 
     def process(self, shard: list[Utterance], stem: Path, leave_out: LeaveOut) -> None:
