@@ -10,6 +10,20 @@ from typing import Any
 
 from bese.errors import BeseError
 
+FULL_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+FULL_DISK_CURE = "Free some space and run the same command again; finished work is kept."
+
+
+@contextmanager
+def naming_full_disk(path: Path) -> Iterator[None]:
+    """A failed write does not say which file it was."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in FULL_DISK:
+            raise BeseError(f"{path}: cannot be written, the disk or quota is full. {FULL_DISK_CURE}") from error
+        raise
+
 
 @contextmanager
 def atomic_path(path: Path) -> Iterator[Path]:
@@ -17,17 +31,11 @@ def atomic_path(path: Path) -> Iterator[Path]:
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        yield partial
-        with partial.open("rb") as written:
-            os.fsync(written.fileno())
-        partial.replace(path)
-    except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise BeseError(
-                f"{path}: cannot be written, the disk or quota is full. "
-                "Free some space and run the same command again; finished work is kept."
-            ) from error
-        raise
+        with naming_full_disk(path):
+            yield partial
+            with partial.open("rb") as written:
+                os.fsync(written.fileno())
+            partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
 

@@ -47,6 +47,20 @@ def speech_dir(folder, speakers=5, takes=3, seconds=1.5):
     )
 
 
+def speech_with_a_late_bad_file(folder):
+    """With FRONT's seed and batch size, the third step is the first to read bad.wav, in the last row of its batch."""
+    from bese.training.crops import ORDER
+
+    write_audio(folder / "good.wav", voice(0, 0, 1))
+    (folder / "bad.wav").write_text("junk")
+    late = np.random.default_rng([0, ORDER, 0]).permutation(16)[11]
+    return write_tables(
+        folder,
+        wav_scp="".join(f"u{key:02} {folder}/{'bad' if key == late else 'good'}.wav\n" for key in range(16)),
+        utt2dur="".join(f"u{key:02} 1\n" for key in range(16)),
+    )
+
+
 def run(*args):
     assert main([str(arg) for arg in args]) == 0
 

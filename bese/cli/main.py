@@ -11,6 +11,7 @@ from bese.cli import data, embeddings, models, prepare, reports, scores, trainin
 from bese.cli.messages import show_messages
 from bese.cli.parsing import Parser
 from bese.errors import BeseError
+from bese.files import FULL_DISK, FULL_DISK_CURE
 
 COMMAND_MODULES = (models, prepare, data, embeddings, training, scores, reports)
 
@@ -38,7 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # else Python complains again at exit
     except OSError as error:
-        log.error(f"{error.filename or 'a file'}: {error.strerror or error}. Check the path and its permissions.")
+        cure = FULL_DISK_CURE if error.errno in FULL_DISK else "Check the path and its permissions."
+        log.error(f"{error.filename or 'a file'}: {error.strerror or error}. {cure}")
     except KeyboardInterrupt:
         return 130
     return 1

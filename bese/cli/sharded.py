@@ -1,6 +1,7 @@
 """Running sharded work from the command line: all of it here, or one cluster job's share."""
 
 import argparse
+import os
 from typing import TYPE_CHECKING, Any
 
 from bese.cli.messages import show_messages
@@ -72,7 +73,7 @@ def _run_processes(work: "ShardedWork", pending: list[int], jobs: int) -> None:
 
     # Nothing has touched CUDA yet, so forking is safe, and it saves importing torch again in every job.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    with ProcessPoolExecutor(jobs, context, _adopt, (work, context.Value("i", 0))) as pool:
+    with ProcessPoolExecutor(jobs, context, _adopt, (work, context.Value("i", 0), os.getpid())) as pool:
         try:
             work.show_progress(pending, pool.map(_run_adopted, pending))
         except BrokenProcessPool:
@@ -82,7 +83,10 @@ def _run_processes(work: "ShardedWork", pending: list[int], jobs: int) -> None:
 _adopted: list["ShardedWork"] = []
 
 
-def _adopt(work: "ShardedWork", started: Any) -> None:
+def _adopt(work: "ShardedWork", started: Any, parent: int) -> None:
+    from bese.training.signals import die_with_parent
+
+    die_with_parent(parent)
     show_messages()
     _tune_process(work)
     with started.get_lock():

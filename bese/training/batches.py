@@ -2,7 +2,9 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from functools import partial
 from typing import Any
 
 import torch
@@ -20,9 +22,9 @@ from bese.objectives.objective import Batch, Objective
 from bese.progress import track
 from bese.training.conf import Conf
 from bese.training.corpus import Corpus
-from bese.training.crops import Crops, Middles
+from bese.training.crops import Crops, Middles, RawBatch
 from bese.training.groups import Groups, cluster
-from bese.training.signals import ignore_signals
+from bese.training.signals import Requests, ignore_signals
 from bese.training.world import World
 
 log = logging.getLogger(__name__)
@@ -55,6 +57,7 @@ class Batches:
             raise BeseError(f"clusters.count is more than the {len(corpus.speech)} training utterances. Lower it.")
         self.crops = Crops(corpus, conf, objective.views, world.share(size), objective.reads_speakers)
         self.steps_per_epoch = self.crops.steps_per_epoch
+        self.requests = Requests()  # the trainer puts in those that signals reach
         self.workers = default_workers(world.device) if conf.run.workers is None else conf.run.workers
         self.fbank = Fbank(corpus.fbank).to(world.device).train() if corpus.has_audio else None
         self.spectral = SpectralAugment(corpus.augment, corpus.fbank.num_mel_bins).to(world.device)
@@ -77,18 +80,23 @@ class Batches:
                 self._cluster(start)
                 due = self._next_clustering(start + 1)
             end = stop if due is None else min(due, stop)
-            for step, raw in enumerate(self._load(self.crops, range(start, end)), start):
-                # For dither, and for any objective that draws numbers of its own.
-                torch.manual_seed(hash((self.conf.seed, step, self.world.rank)) % 2**63)
-                groups = None if raw.groups is None else raw.groups.to(self.world.device)
-                yield Batch([self._features(view.to(self.world.device)) for view in raw.views], groups)
+            with closing(self._load(self.crops, range(start, end))) as loaded:
+                for step in range(start, end):
+                    yield self.world.on_all(partial(self._next_batch, loaded, step))
             start = end
+
+    def _next_batch(self, loaded: Iterator[RawBatch], step: int) -> Batch:
+        raw = next(loaded)
+        # For dither, and for any objective that draws numbers of its own.
+        torch.manual_seed(hash((self.conf.seed, step, self.world.rank)) % 2**63)
+        groups = None if raw.groups is None else raw.groups.to(self.world.device)
+        return Batch([self._features(view.to(self.world.device)) for view in raw.views], groups)
 
     def _features(self, view: RawView) -> Tensor:
         features = view.speech if self.fbank is None else self.fbank(distort(view, self.corpus.channels.rooms))
         return self.spectral(features, view)
 
-    def _load(self, dataset: Dataset[Any], keys: range) -> Iterator[Any]:
+    def _load(self, dataset: Dataset[Any], keys: range) -> Generator[Any, None, None]:
         on_gpu, workers = self.world.device.type == "cuda", self.workers
         loader = DataLoader(
             dataset, None, sampler=keys, num_workers=workers, pin_memory=on_gpu, worker_init_fn=ignore_signals
@@ -111,30 +119,33 @@ class Batches:
         return first + max(0, -(-(step - first) // period)) * period
 
     def _cluster(self, step: int) -> None:
-        settings, world = self.conf.clusters, self.world
-        length = self.crops.length_of(self.corpus.fbank.frames_in(settings.seconds))
-        middles = Middles(self.corpus, world.share(len(self.corpus.speech)), length, len(self.crops.positions))
+        settings, world, interruptibly = self.conf.clusters, self.world, self.requests.interruptibly
+        vectors = torch.cat(world.collect(world.on_all(lambda: interruptibly(self._embed_share))))
+        search = partial(cluster, vectors.numpy(), settings.count, settings.neighbours, self.conf.seed)
+        self.crops.groups = groups = world.on_leader(lambda: interruptibly(search))
+        self.objective.use_clusters(vectors, torch.tensor(groups.labels))
+        log.info(f"Step {step}: grouped the training set into {len(groups)} clusters")
+
+    @torch.no_grad()
+    def _embed_share(self) -> Tensor:
+        """Unit vectors of this rank's part of the training set."""
+        length = self.crops.length_of(self.corpus.fbank.frames_in(self.conf.clusters.seconds))
+        middles = Middles(self.corpus, self.world.share(len(self.corpus.speech)), length, len(self.crops.positions))
         torch.manual_seed(self.conf.seed)
         self.objective.eval()
         parts, projection = [], None
-        with torch.no_grad():
-            for crops in track(self._load(middles, range(len(middles))), "clustering", len(middles)):
-                crops = crops.to(world.device)
+        with closing(self._load(middles, range(len(middles)))) as loaded:
+            for crops in track(loaded, "clustering", len(middles)):
+                crops = crops.to(self.world.device)
                 vectors = self.objective.cluster_space(crops if self.fbank is None else self.fbank(crops))
                 if vectors.shape[1] > WIDEST_CLUSTER_SPACE and not self.objective.needs_clusters:
                     if projection is None:
-                        generator = torch.Generator().manual_seed(0)
-                        projection = torch.randn(vectors.shape[1], WIDEST_CLUSTER_SPACE, generator=generator).to(
-                            vectors
-                        )
+                        seeded = torch.Generator().manual_seed(0)
+                        projection = torch.randn(vectors.shape[1], WIDEST_CLUSTER_SPACE, generator=seeded).to(vectors)
                     vectors = vectors @ projection
                 parts.append(normalize(vectors, dim=1).cpu())
         self.objective.train()
-        vectors = torch.cat(world.collect(torch.cat(parts)))
-        groups = world.on_leader(lambda: cluster(vectors.numpy(), settings.count, settings.neighbours, self.conf.seed))
-        self.crops.groups = groups
-        self.objective.use_clusters(vectors, torch.tensor(groups.labels))
-        log.info(f"Step {step}: grouped the training set into {len(groups)} clusters")
+        return torch.cat(parts)
 
     def state(self) -> list[Tensor] | None:
         return self.crops.groups.state() if self.conf.clusters.count and self.crops.groups is not None else None

@@ -16,7 +16,7 @@ FORMAT, VERSION = "bese-checkpoint", 1
 
 
 class Checkpoints:
-    """``step-N.pt`` is on the schedule. ``extra-N.pt`` answered a signal, so averaging leaves it out."""
+    """``step-N.pt`` is on the schedule. ``extra-N.pt`` answered a signal or an error, so averaging leaves it out."""
 
     def __init__(self, experiment: Path) -> None:
         self.folder = experiment / "checkpoints"
@@ -45,18 +45,24 @@ class Checkpoints:
         path = self.folder / f"{'step' if scheduled else 'extra'}-{state['step']:09d}.pt"
         remove_partials(self.folder)
         storage.save(path, {"format": FORMAT, "version": VERSION, **state})
-        for old in (*self.paths("step")[:-keep], *self.paths("extra")):
-            if old != path:
-                old.unlink()
+        newest = (path, *self.paths()[-keep:], *self.paths("step")[-keep:])
+        for old in set(self.paths()).difference(newest):
+            old.unlink()
         return path
 
     def last(self, count: int) -> list[dict[str, Any]]:
-        paths = self.paths("step")[-count:]
-        if not paths:
-            raise BeseError(f"{self.folder}: holds no checkpoints. Give the folder of a training run.")
-        if len(paths) < count:
-            log.warning(f"{self.folder}: averaging the {len(paths)} checkpoints that there are, not {count}.")
-        return [storage.load(path, FORMAT, VERSION) for path in paths]
+        """The newest sound ones on the schedule, oldest first."""
+        paths, states = self.paths("step"), list[dict[str, Any]]()
+        while paths and len(states) < count:
+            try:
+                states.insert(0, storage.load(path := paths.pop(), FORMAT, VERSION))
+            except storage.Damaged:
+                log.warning(f"{path}: is damaged, and is left out of the average.")
+        if not states:
+            raise BeseError(f"{self.folder}: holds no checkpoints to average. Give the folder of a training run.")
+        if len(states) < count:
+            log.warning(f"{self.folder}: averaging the {len(states)} checkpoints that there are, not {count}.")
+        return states
 
 
 def average_network(states: list[dict[str, Any]]) -> dict[str, Tensor]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from torch import Tensor
 
-from bese.files import write_lines
+from bese.files import naming_full_disk, write_lines
 
 Record = dict[str, float]
 
@@ -35,20 +35,22 @@ class History:
     def __init__(self, folder: Path, records: list[Record], step: int) -> None:
         from torch.utils.tensorboard import SummaryWriter
 
-        self.path, self.records = folder / "history.jsonl", records
+        self.path, self.events, self.records = folder / "history.jsonl", folder / "tensorboard", records
         write_lines(self.path, map(json.dumps, records))
-        self.board = SummaryWriter(str(folder / "tensorboard"), purge_step=step + 1 if step else None)
+        self.board = SummaryWriter(str(self.events), purge_step=step + 1 if step else None)
 
     def add(self, record: Record) -> None:
         self.records.append(record)
-        with self.path.open("a", encoding="utf-8") as file:
+        with naming_full_disk(self.path), self.path.open("a", encoding="utf-8") as file:
             file.write(json.dumps(record) + "\n")
-        for name, value in record.items():
-            if name != "step":
-                self.board.add_scalar(name, value, int(record["step"]))
+        with naming_full_disk(self.events):
+            for name, value in record.items():
+                if name != "step":
+                    self.board.add_scalar(name, value, int(record["step"]))
 
     def close(self) -> None:
-        self.board.close()
+        with naming_full_disk(self.events):
+            self.board.close()
 
 
 def status_line(record: Record) -> str:

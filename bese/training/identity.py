@@ -19,7 +19,7 @@ def refuse_if_changed(folder: Path, before: dict[str, Any], conf: Conf, inputs: 
     old_inputs = {**before["inputs"], "fbank": parse_settings(FbankOptions, before["inputs"]["fbank"], folder).plain()}
     changes = differences({**old_conf.plain(), "run": None}, {**conf.plain(), "run": None})
     changes = [change for change in changes if shorter or not change.startswith(LENGTH_KEYS)]
-    changes += differences(old_inputs, inputs)
+    changes += differences({"labels": inputs["labels"], **old_inputs}, inputs)  # not every stored run has them
     if changes:
         listed = "".join(f"\n  {change}" for change in changes)
         raise BeseError(

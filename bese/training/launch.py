@@ -9,7 +9,7 @@ from pathlib import Path
 from bese.cores import usable_cores
 from bese.errors import BeseError
 
-STATUS_VARIABLE = "BESE_STATUS_FILE"
+STATUS_VARIABLE, LAUNCHER_VARIABLE = "BESE_STATUS_FILE", "BESE_LAUNCHER_PID"
 
 
 def launch_ranks(argv: list[str], ranks: int, nodes: int, node_rank: int, address: str, port: int) -> int:
@@ -33,7 +33,7 @@ def launch_ranks(argv: list[str], ranks: int, nodes: int, node_rank: int, addres
     alone = ["--rdzv-backend=c10d", "--rdzv-endpoint=127.0.0.1:0", "--local-addr=127.0.0.1"]
     with tempfile.TemporaryDirectory() as scratch:
         status = Path(scratch) / "status"
-        os.environ[STATUS_VARIABLE] = str(status)
+        os.environ.update({STATUS_VARIABLE: str(status), LAUNCHER_VARIABLE: str(os.getpid())})
         try:
             torchrun.main([*(where if nodes > 1 else alone), f"--nproc-per-node={ranks}", "-m", "bese", *argv])
         except SignalException as stop:

@@ -1,5 +1,6 @@
 """The two trainings: which network, objective and batches the trainer gets."""
 
+import hashlib
 from pathlib import Path
 
 import torch
@@ -18,13 +19,22 @@ from bese.training.trainer import Trainer
 from bese.training.world import World
 
 
+def _labels(batches: Batches) -> dict[str, str]:
+    """Fingerprints of the tables that sort the noise into kinds and, in supervised training, the speech."""
+    noise, crops = batches.corpus.noise, batches.crops
+    tables = {} if noise is None else {"utt2category": noise.categories}
+    if crops.by_speaker and crops.groups is not None:
+        tables["utt2spk"] = crops.groups.labels
+    return {name: hashlib.sha256(table.astype("<i8").tobytes()).hexdigest()[:16] for name, table in tables.items()}
+
+
 def front_trainer(folder: Path, conf: FrontConf, fbank: FbankOptions, sources: Sources, world: World) -> Trainer:
     corpus = Corpus(sources, fbank, conf.augment)
     torch.manual_seed(conf.seed)
     network = SpeakerNetwork(corpus.fbank, conf.encoder, takes_audio=corpus.takes_audio)
     objective = OBJECTIVES[conf.objective.type](conf.objective, network)
     batches = Batches(corpus, conf, objective, world)
-    inputs = {"data": corpus.summary(), "fbank": corpus.fbank.plain()}
+    inputs = {"data": corpus.summary(), "fbank": corpus.fbank.plain(), "labels": _labels(batches)}
     if batches.crops.by_speaker and batches.crops.groups is not None:
         inputs["speakers"] = {"count": len(batches.crops.groups)}
     return Trainer(folder, "front", conf, inputs, objective, batches, world)
@@ -44,4 +54,5 @@ def back_trainer(folder: Path, conf: BackConf, front: ModelFile, sources: Source
     objective = Mls(conf.objective, network)
     batches = EncodedBatches(corpus, conf, objective, world)
     inputs = {"data": corpus.summary(), "fbank": trained.fbank.plain(), "front_end": front.fingerprint}
+    inputs["labels"] = _labels(batches)
     return Trainer(folder, "back", conf, inputs, objective, batches, world, earlier_stages=front.training)

@@ -1,5 +1,6 @@
 """Torch files that are written whole and read without running any code of theirs."""
 
+import errno
 import io
 import pickle
 import zipfile
@@ -11,6 +12,8 @@ import torch
 
 from bese.errors import BeseError
 from bese.files import atomic_path, check_format
+
+FOLDER_BIT = 0x10
 
 
 class Damaged(BeseError):
@@ -24,11 +27,25 @@ def save(path: Path, content: dict[str, Any]) -> None:
         partial.write_bytes(buffer.getbuffer())
 
 
-def load(path: Path, name: str, version: int) -> dict[str, Any]:
+def _posing_as_folder(member: zipfile.ZipInfo) -> bool:
+    return bool(member.external_attr & FOLDER_BIT and member.file_size)
+
+
+def _verify(path: Path) -> None:
+    """torch itself would read flipped bits as weights, and skip a member that is marked as a folder."""
     try:
         with zipfile.ZipFile(path) as archive:
-            if archive.testzip() is not None:  # torch itself would read flipped bits as weights
+            if archive.testzip() is not None or any(map(_posing_as_folder, archive.infolist())):
                 raise zipfile.BadZipFile
+    except OSError as error:
+        if error.errno == errno.EINVAL:  # a damaged offset points before the file
+            raise zipfile.BadZipFile from None
+        raise
+
+
+def load(path: Path, name: str, version: int) -> dict[str, Any]:
+    try:
+        _verify(path)
         content = torch.load(path, map_location="cpu", weights_only=True)
     except pickle.UnpicklingError:
         raise BeseError(

@@ -3,8 +3,8 @@
 import logging
 import signal
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from bese.conf_files import write_conf
 from bese.errors import BeseError
 from bese.files import sole_writer
 from bese.models.network import SpeakerNetwork
-from bese.objectives.objective import Objective
+from bese.objectives.objective import Batch, Objective
 from bese.progress import Progress
 from bese.training.batches import Batches
 from bese.training.checkpoints import Checkpoints, average_network
@@ -22,7 +22,7 @@ from bese.training.history import History, Means, Record, status_line
 from bese.training.identity import refuse_if_changed
 from bese.training.model_file import FINAL, ModelFile
 from bese.training.optimisers import learning_rate
-from bese.training.signals import Requests, noting_signals
+from bese.training.signals import Interrupted, noting_signals
 from bese.training.stepper import Stepper
 from bese.training.world import World
 
@@ -55,13 +55,17 @@ class Trainer:
     def run(self) -> int:
         """The exit status: 0 when the model is written, 128 + n when signal n stopped the run."""
         with noting_signals() as requests, ExitStack() as stack:
+            self.requests = self.batches.requests = requests
             self.world.on_leader(lambda: stack.enter_context(sole_writer(self.folder)))
             if self.world.on_leader(self._is_finished):
                 log.info(f"{self.folder / FINAL}: already trained")
                 return 0
             self.world.on_leader(self._prepare_validation)
-            self._resume(stack)
-            if stopped_by := self._train(requests):
+            try:
+                self._resume(stack)
+                self._train()
+            except Interrupted as stop:
+                stopped_by = stop.args[0]
                 log.warning(f"Stopped by {signal.Signals(stopped_by).name}. The same command resumes from here.")
                 return 128 + stopped_by
             self.world.on_leader(self._write_model)
@@ -102,16 +106,17 @@ class Trainer:
         if self.world.leads:
             write_conf(self.folder / "conf.yaml", self.conf.plain())
             if (self.folder / FINAL).exists():  # a longer run must not pass for finished while it trains
-                (self.folder / FINAL).replace(self.folder / f"final-{self.step}.pt")
+                steps = ModelFile.load(self.folder / FINAL).training[self.stage]["steps"]
+                (self.folder / FINAL).replace(self.folder / f"final-{steps}.pt")
             self.history = stack.enter_context(
                 closing(History(self.folder, state["history"] if state else [], self.step))
             )
 
-    def _train(self, requests: Requests) -> int:
+    def _train(self) -> None:
         run, means, bad_steps = self.conf.run, Means(), 0
         began = time.monotonic() - self.seconds
         with Progress("training", self.total, self.step, quiet=not self.world.leads) as progress:
-            for batch in self.batches.between(self.step, self.total):
+            for batch in self._remaining_batches():
                 lr = learning_rate(self.conf.train, self.step, self.batches.steps_per_epoch, self.total)
                 values = self.stepper.step(batch, lr, self.step / self.total)
                 self.step, self.seconds = self.step + 1, time.monotonic() - began
@@ -121,12 +126,21 @@ class Trainer:
                 validating = self._due(run.valid_steps)
                 if self.history is not None and (validating or self._due(run.log_steps)):
                     progress.show(status_line(self._record(self.history, means.take(), validating)))
-                request = self.world.highest(requests.take())
+                request = self.world.highest(self.requests.take())
                 if request or self._due(run.checkpoint_steps):
                     self.world.on_leader(self._save)
                 if request > 1:
-                    return request
-        return 0
+                    raise Interrupted(request)
+
+    def _remaining_batches(self) -> Iterator[Batch]:
+        """Bad audio, or a signal during clustering, comes between two steps and on every rank: time to save."""
+        first = self.step
+        try:
+            yield from self.batches.between(first, self.total)
+        except BeseError:
+            if self.step > first and not self._due(self.conf.run.checkpoint_steps):
+                self.world.on_leader(self._save)
+            raise
 
     def _due(self, period: int) -> bool:
         return self.step % period == 0 or self.step == self.total
@@ -147,8 +161,10 @@ class Trainer:
             log.warning(f"Step {self.step}: training has collapsed: {problem}")
             self.last_warning = tenth
         record = {"step": self.step, "epoch": round(self.step / self.batches.steps_per_epoch, 3), **terms}
-        if validating and self.validate is not None:
-            record |= self.validate(self._plain_network(self.objective.network.state_dict()).to(self.world.device))
+        if validating and (validate := self.validate) is not None:
+            network = self._plain_network(self.objective.network.state_dict()).to(self.world.device)
+            with suppress(Interrupted):  # the loop sees the signal next, and saves
+                record |= self.requests.interruptibly(lambda: validate(network))
         history.add(record)
         return record
 

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import torch
 import torch.distributed as dist
 
 from bese.errors import BeseError
 from bese.hardware import choose_device
+from bese.training.launch import LAUNCHER_VARIABLE
 from bese.training.signals import die_with_parent
 
 Result = TypeVar("Result")
@@ -48,6 +49,18 @@ class World:
         dist.all_gather_object(values, value)
         return values
 
+    def on_all(self, work: Callable[[], Result]) -> Result:
+        """Run on every rank. An error on one is raised on all, so that they can stop in step."""
+        outcome: Result | BeseError
+        try:
+            outcome = work()
+        except BeseError as error:
+            outcome = error
+        failure = outcome if isinstance(outcome, BeseError) else None
+        if self.highest(int(failure is not None)):
+            raise next(each for each in self.collect(failure) if each is not None)
+        return cast(Result, outcome)
+
     def on_leader(self, work: Callable[[], Result]) -> Result:
         """Run on the first rank. Every rank gets the result, or the error, so that none is left waiting."""
         if self.size == 1:
@@ -78,11 +91,10 @@ def join_world(device_name: str) -> Iterator[World]:
     if size == 1:
         yield World(device)
         return
-    die_with_parent()
+    die_with_parent(int(os.environ.get(LAUNCHER_VARIABLE, os.getppid())))
     dist.init_process_group("nccl" if device.type == "cuda" else "gloo", timeout=PATIENCE)
-    try:
-        if dist.get_rank() > 0:
-            logging.getLogger("bese").setLevel(logging.ERROR)
-        yield World(device, dist.get_rank(), size)
-    finally:
-        dist.destroy_process_group()
+    if dist.get_rank() > 0:
+        logging.getLogger("bese").setLevel(logging.ERROR)
+    yield World(device, dist.get_rank(), size)
+    # Not after an error: NCCL would wait here for ranks that are waiting for this one, and the error would not show.
+    dist.destroy_process_group()

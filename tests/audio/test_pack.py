@@ -1,6 +1,10 @@
 import pickle
+import sys
+import time
+from contextlib import suppress
 
 import numpy as np
+import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -76,3 +80,18 @@ def test_an_unreadable_file_stops_the_work_unless_skipped(cli, tmp_path):
     assert "Left out 1 utterances: s1-0" in cli("pack", data, tmp_path / "out", "--skip-bad").err
     assert Pack(tmp_path / "out", 16000).ids.tolist() == ["s0-0", "s0-1", "s1-1"]
     assert "s1-0.wav" in cli("pack", data, tmp_path / "out", status=1).err
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells a process that its parent died")
+def test_jobs_do_not_outlive_a_killed_command(tmp_path):
+    data = write_tables(tmp_path / "data", wav_scp="".join(f"u{key:02} sleep 1; echo {key} |\n" for key in range(40)))
+    command = tiny.start("pack", data, tmp_path / "out", "--nj=2", "--skip-bad")
+    while len(jobs := psutil.Process(command.pid).children()) < 2:
+        time.sleep(0.02)
+    command.kill()
+    deadline = time.monotonic() + 10
+    for job in jobs:
+        with suppress(psutil.NoSuchProcess):
+            while job.status() != psutil.STATUS_ZOMBIE:
+                assert time.monotonic() < deadline
+                time.sleep(0.02)

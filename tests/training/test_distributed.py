@@ -1,5 +1,7 @@
 import os
 import socket
+import subprocess
+import sys
 import time
 
 import pytest
@@ -19,6 +21,15 @@ def test_two_ranks_give_the_loss_and_gradients_of_one_process(tmp_path):
         for name, (loss, gradient) in torch.load(tmp_path / f"{rank}.pt").items():
             assert loss == pytest.approx(expected[name][0], rel=1e-4), name
             assert (gradient - expected[name][1]).norm() < 1e-3 * expected[name][1].norm(), name
+
+
+def test_bad_audio_on_one_rank_stops_both_at_a_checkpoint(tmp_path):
+    data = tiny.speech_with_a_late_bad_file(tmp_path / "data")
+    conf = tiny.conf(tmp_path / "c.yaml", augment={"policy": "R"}, run={"checkpoint_steps": 100})
+    command = [sys.executable, "-m", "bese", "train-front", data, tmp_path, "--conf", conf, "--ngpu=2", "--device=cpu"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False, timeout=300)
+    assert done.returncode == 1 and "bad.wav" in done.stderr and "Traceback" not in done.stderr, done.stderr
+    assert os.listdir(tmp_path / "checkpoints") == ["extra-000000002.pt"]
 
 
 def test_a_machine_that_dies_stops_the_other_and_both_resume(speech, tmp_path):
