@@ -10,15 +10,23 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 import soundfile
 
 from bese.files import write_lines
 from bese.kaldi.arks import ark_writer
 
 SIZES = (109_200, 1_092_009)
+WORKERS = (0, 2, 8)
+# A model that costs next to nothing, so that the loader gets through many utterances.
+LOADER_BOUND = (
+    "encoder.channels=[2,2,2,2] encoder.blocks=[1,1,1,1] encoder.embedding_dim=8 objective.hidden_dim=8 "
+    "objective.projection_dim=8 augment.crop_seconds=0.2 augment.policy=none train.steps=500"
+)
 
 
 def make_data_dir(folder: Path, audio: Path, size: int) -> None:
@@ -57,7 +65,26 @@ def measure(*arguments: object) -> str:
     return f"{time.perf_counter() - began:.0f} s, {usage.ru_maxrss / 2**20:.2f} GiB"
 
 
+def memory_with_workers(data: Path, workers: int) -> str:
+    """Over all its processes, counting a shared page once: after the first fifth of the steps, and near the end."""
+    exp = data.with_name(f"workers{workers}")
+    settings = [f"--set={each}" for each in (*LOADER_BOUND.split(), f"run.workers={workers}", "run.log_steps=50")]
+    command = [sys.executable, "-m", "bese", "train-front", str(data), str(exp), *settings]
+    one_thread = {**os.environ, "OMP_NUM_THREADS": "1"}  # leaves the other cores to the workers
+    process, sizes = psutil.Popen(command, stderr=subprocess.DEVNULL, env=one_thread), {}
+    while process.poll() is None:
+        with suppress(psutil.Error, FileNotFoundError):
+            logged = (exp / "history.jsonl").read_text().count("\n")
+            if logged not in sizes:
+                sizes[logged] = sum(each.memory_full_info().pss for each in (process, *process.children()))
+        time.sleep(0.2)
+    if process.returncode:
+        sys.exit(f"failed: {' '.join(command)}")
+    return f"{sizes[2] / 2**30:.2f} to {sizes[9] / 2**30:.2f} GiB"
+
+
 def main() -> None:
+    memory = ["| Entries | " + " | ".join(f"{count} workers" for count in WORKERS) + " |", "|---|---|---|---|"]
     print("| Entries | Validate | Split into 40 | Start training and take a step |\n|---|---|---|---|")
     for size in SIZES:
         with tempfile.TemporaryDirectory() as scratch:
@@ -71,6 +98,8 @@ def main() -> None:
                 measure("train-front", data, Path(scratch, "exp"), *training),
             ]
             print(f"| {size:,} | {' | '.join(cells)} |", flush=True)
+            memory.append(f"| {size:,} | {' | '.join(memory_with_workers(data, count) for count in WORKERS)} |")
+    print("", *memory, "", sep="\n", flush=True)
     with tempfile.TemporaryDirectory() as scratch:
         in_child(make_embeddings, Path(scratch))
         cost = measure("score", scratch, f"{scratch}/trials", f"{scratch}/scores", "--method=mls")

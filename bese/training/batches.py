@@ -1,5 +1,6 @@
 """From drawn crops to batches of features on the device, with the training set clustered when it is due."""
 
+import gc
 import logging
 import os
 from collections.abc import Generator, Iterator
@@ -42,6 +43,11 @@ def default_workers(device: torch.device) -> int:
             f'Ask the scheduler for more, as in --cmd "slurm.pl --num-threads {4 * ranks}".'
         )
     return min(MOST_DEFAULT_WORKERS, cores // ranks)
+
+
+def _start_worker(number: int) -> None:
+    gc.freeze()  # a collection writes to every object that the fork shares, and so copies them all
+    ignore_signals(number)
 
 
 class Batches:
@@ -99,7 +105,7 @@ class Batches:
     def _load(self, dataset: Dataset[Any], keys: range) -> Generator[Any, None, None]:
         on_gpu, workers = self.world.device.type == "cuda", self.workers
         loader = DataLoader(
-            dataset, None, sampler=keys, num_workers=workers, pin_memory=on_gpu, worker_init_fn=ignore_signals
+            dataset, None, sampler=keys, num_workers=workers, pin_memory=on_gpu, worker_init_fn=_start_worker
         )
         items = iter(loader)
         try:
