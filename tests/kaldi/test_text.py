@@ -53,7 +53,7 @@ def test_commas_and_pipes_in_a_kaldi_table_are_not_delimiters(tmp_path):
     [
         ("a x\nzoë y\n".encode("cp1252"), "utt2spk:2.*legacy code page.*UTF-8"),
         (b"a \0BFM \4\1\0\0\0" + bytes(range(256)), "binary"),
-        (gzip.compress(b"a x\n"), "gzip"),
+        (gzip.compress(b"a x\n", mtime=0), "gzip"),
         ("a x\nb y\na z\n", "utt2spk:3: duplicate id 'a', first on line 1"),
         ("a x\nb\n", "utt2spk:2: 'b' has nothing after it"),
     ],
