@@ -8,6 +8,7 @@ import soundfile
 import torch
 from workload import BATCH, UTTERANCES, Work, Workload
 
+from bese.augment.corpus import Sources
 from bese.augment.waveform import distort
 from bese.cli.main import build_parser
 from bese.features.fbank import Fbank
@@ -16,9 +17,8 @@ from bese.hardware import keep_freed_memory
 from bese.models.estimator import EstimatorSettings
 from bese.models.network import SpeakerNetwork
 from bese.models.resnet import ResNetSettings
+from bese.storage.model_file import ModelFile
 from bese.training.conf import FrontConf
-from bese.training.corpus import Sources
-from bese.training.model_file import ModelFile
 from bese.training.stages import front_trainer
 from bese.training.stepper import Stepper
 from bese.training.trainer import Trainer

@@ -18,7 +18,7 @@ import psutil
 import soundfile
 
 from bese.files import write_lines
-from bese.kaldi.arks import ark_writer
+from bese.formats.arks import ark_writer
 
 SIZES = (109_200, 1_092_009)
 WORKERS = (0, 2, 8)

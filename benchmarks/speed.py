@@ -17,7 +17,7 @@ import ours
 import peers
 from workload import Work, Workload
 
-from bese.kaldi.datadir import DataDir
+from bese.datadirs.datadir import DataDir
 
 # name: (title and unit, cores, target ratio, peer, ours)
 RACES = {

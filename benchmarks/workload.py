@@ -8,9 +8,10 @@ import soundfile
 
 from bese.audio.read import stream_utterances
 from bese.cli.main import main
+from bese.datadirs.datadir import DataDir, evenly_spaced
 from bese.files import write_lines
-from bese.kaldi.datadir import DataDir, Utterance, evenly_spaced
-from bese.kaldi.text import read_table
+from bese.formats.segments import Utterance
+from bese.formats.text import read_table
 
 Work = Callable[[], float]  # does one round, and returns how many pairs or seconds of audio that was
 RATE = 16000

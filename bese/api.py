@@ -18,7 +18,7 @@ from bese.features.stored import shortest_samples
 from bese.hardware import choose_device
 from bese.scoring.calibration import Calibration
 from bese.scoring.methods import cosine, euclidean, fuse, mls
-from bese.training.model_file import ModelFile
+from bese.storage.model_file import ModelFile
 
 Audio: TypeAlias = "str | os.PathLike[str] | np.ndarray | torch.Tensor"
 TOO_SHORT, SILENT = "too short", "silent"

@@ -8,7 +8,7 @@ import yaml
 
 from bese.errors import BeseError
 from bese.files import write_lines
-from bese.kaldi.text import read_text
+from bese.formats.text import read_text
 
 LARGEST_CONF_BYTES = 1 << 20
 

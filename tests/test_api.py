@@ -120,8 +120,8 @@ def test_help_and_scoring_import_no_torch(speech, tmp_path):
     program = (
         "import sys, bese; from bese.cli.main import build_parser; build_parser().format_help();"
         "assert not {'numpy', 'pydantic'} & set(sys.modules);"
-        "import bese.scoring.scorer, bese.scoring.calibration, bese.kaldi.validate;"
-        "import bese.audio.pack, bese.features.stored;"
+        "import bese.scoring.scorer, bese.scoring.calibration, bese.datadirs.validate;"
+        "import bese.clips.pack, bese.features.stored;"
         "assert 'torch' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", program], cwd=tiny.ROOT, check=False).returncode == 0

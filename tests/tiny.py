@@ -9,7 +9,7 @@ import yaml
 
 from bese.cli.main import main
 from bese.conf_files import merged
-from bese.kaldi.arks import read_scp
+from bese.formats.arks import read_scp
 from tests.corpus_trees import voice, write_audio, write_tables
 
 ROOT = Path(__file__).resolve().parents[1]

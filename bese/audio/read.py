@@ -10,7 +10,7 @@ from bese.audio.decoders import Undecodable
 from bese.audio.resample import margin, ratio, resample_blocks
 from bese.audio.sources import Source, open_entry, open_file
 from bese.errors import BeseError
-from bese.kaldi.datadir import Utterance
+from bese.formats.segments import Utterance
 
 # Held at once: 0.9 GB at 16 kHz.
 MAX_SECONDS = 4 * 3600

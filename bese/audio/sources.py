@@ -11,9 +11,9 @@ from contextlib import ExitStack, contextmanager
 from typing import IO, Any, NamedTuple, cast
 
 from bese.audio.decoders import Decoder, Undecodable, open_decoder
-from bese.audio.pipes import Conversion, command_words, is_pipe, recognise
 from bese.errors import BeseError
-from bese.kaldi.locations import split_position
+from bese.formats.locations import split_position
+from bese.formats.pipes import Conversion, command_words, is_pipe, recognise
 
 MAX_PIPE_BYTES = 1 << 32
 PIPE_BYTES_IN_MEMORY = 1 << 25

@@ -1,1 +1,1 @@
-"""Random crops and their reverberation, noise and masks."""
+"""Rooms, noise, microphones and masks for crops, and the corpora that they come from."""

@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from bese.audio.clips import CATEGORIES, Clips
 from bese.augment.rooms import Rooms
 from bese.augment.settings import AugmentSettings
+from bese.clips.clips import CATEGORIES, Clips
 
 BABBLE_TALKERS = (3, 7)
 CURVE_TERMS = 8

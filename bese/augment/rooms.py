@@ -7,7 +7,7 @@ import torch
 from scipy.fft import next_fast_len
 from torch import Tensor
 
-from bese.audio.clips import Clips
+from bese.clips.clips import Clips
 
 # A large corpus is visited a pool at a time, so that its spectra are used many times before they are dropped.
 POOL_SIZE, STEPS_PER_POOL = 512, 200

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from bese.audio.clips import MemoryClips
+from bese.clips.clips import MemoryClips
 
 
 @cache

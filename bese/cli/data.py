@@ -16,7 +16,7 @@ SUBSET_WAYS = {
 
 
 def _validate(args: argparse.Namespace) -> None:
-    from bese.kaldi.validate import validate
+    from bese.datadirs.validate import validate
 
     skipped = {"feats.scp": args.no_feats, "vad.scp": args.no_feats, "cmvn.scp": args.no_feats, "text": args.no_text}
     ignore = [name for name, skip in skipped.items() if skip]
@@ -24,19 +24,19 @@ def _validate(args: argparse.Namespace) -> None:
 
 
 def _fix(args: argparse.Namespace) -> None:
-    from bese.kaldi.fix import fix
+    from bese.datadirs.fix import fix
 
     fix(args.data_dir)
 
 
 def _split(args: argparse.Namespace) -> None:
-    from bese.kaldi.reshape import split
+    from bese.datadirs.reshape import split
 
     split(args.data_dir, args.parts, args.per_utt, args.out)
 
 
 def _subset(args: argparse.Namespace) -> None:
-    from bese.kaldi.reshape import subset
+    from bese.datadirs.reshape import subset
 
     listing = args.utt_list or args.spk_list
     if (listing is None) == (args.count is None):
@@ -45,26 +45,26 @@ def _subset(args: argparse.Namespace) -> None:
 
 
 def _combine(args: argparse.Namespace) -> None:
-    from bese.kaldi.reshape import combine
+    from bese.datadirs.reshape import combine
 
     combine(args.dest_dir, args.src_dirs)
 
 
 def _trials(args: argparse.Namespace) -> None:
-    from bese.kaldi.datadir import DataDir
-    from bese.kaldi.pairs import make_trials
+    from bese.datadirs.datadir import DataDir
+    from bese.trials.pairs import make_trials
 
     make_trials(DataDir(args.data_dir), args.trials, args.count, args.seed)
 
 
 def _durations(args: argparse.Namespace) -> None:
-    from bese.kaldi.durations import write_durations
+    from bese.datadirs.durations import write_durations
 
     write_durations(args.data_dir, allow_pipes=not args.no_pipes)
 
 
 def _import(args: argparse.Namespace) -> None:
-    from bese.kaldi.importing import import_data_dir
+    from bese.datadirs.importing import import_data_dir
 
     import_data_dir(
         args.src_dir, args.dest_dir, labels=not args.no_labels, skip_bad=args.skip_bad, allow_pipes=not args.no_pipes
@@ -72,19 +72,19 @@ def _import(args: argparse.Namespace) -> None:
 
 
 def _overlap(args: argparse.Namespace) -> None:
-    from bese.kaldi.datadir import DataDir
-    from bese.kaldi.pairs import warn_of_overlap
+    from bese.datadirs.datadir import DataDir
+    from bese.trials.pairs import warn_of_overlap
 
     warn_of_overlap(DataDir(args.train_dir), DataDir(args.test_dir))
 
 
 def _run_jobs(args: argparse.Namespace) -> int:
-    from bese.kaldi import jobs
+    from bese.jobs import runner
 
     if args.words[:1] in (["-h"], ["--help"]):
-        print(f"usage: {jobs.USAGE}\n\n{jobs.HELP}")
+        print(f"usage: {runner.USAGE}\n\n{runner.HELP}")
         return 0
-    return jobs.run(jobs.parse(args.words))
+    return runner.run(runner.parse(args.words))
 
 
 def _paths(parser: argparse.ArgumentParser, *names: str) -> argparse.ArgumentParser:

@@ -71,9 +71,9 @@ def _refuse_data_dir(out: Path, source: Path) -> None:
 
 
 def fbank(args: argparse.Namespace) -> None:
+    from bese.datadirs.datadir import DataDir
     from bese.features.options import read_fbank_conf
     from bese.features.stored import FeatureWriting
-    from bese.kaldi.datadir import DataDir
 
     options, data = read_fbank_conf(args.fbank_conf), DataDir(args.data)
     _refuse_data_dir(args.out, args.data)
@@ -82,10 +82,10 @@ def fbank(args: argparse.Namespace) -> None:
 
 
 def pack(args: argparse.Namespace) -> None:
-    from bese.audio.pack import Packing
+    from bese.clips.pack import Packing
+    from bese.datadirs.datadir import DataDir
     from bese.features.options import read_fbank_conf
     from bese.features.stored import shortest_samples
-    from bese.kaldi.datadir import DataDir
 
     options, data = read_fbank_conf(args.fbank_conf), DataDir(args.data)
     _refuse_data_dir(args.out, args.data)
@@ -95,9 +95,9 @@ def pack(args: argparse.Namespace) -> None:
 
 
 def extract(args: argparse.Namespace) -> None:
+    from bese.datadirs.datadir import DataDir, evenly_spaced
     from bese.extraction.extract import Extraction
-    from bese.kaldi.datadir import DataDir, evenly_spaced
-    from bese.training.model_file import ModelFile
+    from bese.storage.model_file import ModelFile
 
     data = DataDir(args.data)
     _refuse_data_dir(args.out, args.data)
@@ -107,19 +107,19 @@ def extract(args: argparse.Namespace) -> None:
 
 
 def degrade(args: argparse.Namespace) -> None:
+    from bese.augment.corpus import Sources
     from bese.extraction.conditions import write_condition
-    from bese.training.corpus import Sources
 
     sources = Sources(args.data, args.noise_data, args.rir_data, allow_pipes=not args.no_pipes)
     write_condition(args.condition, sources, args.trials or args.data / "trials", args.out)
 
 
 def probe(args: argparse.Namespace) -> None:
+    from bese.augment.corpus import Sources
     from bese.extraction.probe import probe_uncertainty
     from bese.files import write_json
     from bese.hardware import choose_device
-    from bese.training.corpus import Sources
-    from bese.training.model_file import ModelFile
+    from bese.storage.model_file import ModelFile
 
     sources = Sources(args.data, args.noise_data, args.rir_data, allow_pipes=not args.no_pipes)
     network = ModelFile.load(args.model).network.for_inference().to(choose_device(args.device))

@@ -113,7 +113,7 @@ def _as_list(array: Any) -> Any:
 def info(args: argparse.Namespace) -> None:
     import yaml
 
-    from bese.training.model_file import ModelFile
+    from bese.storage.model_file import ModelFile
 
     model = ModelFile.load(args.model)
     facts = {key: value for key, value in model.content().items() if key != "weights"}
@@ -124,13 +124,13 @@ def info(args: argparse.Namespace) -> None:
 def calibrate(args: argparse.Namespace) -> None:
     import tempfile
 
-    from bese.audio.clips import ReadPolicy
+    from bese.clips.clips import ReadPolicy
+    from bese.datadirs.datadir import DataDir
     from bese.extraction.extract import Extraction
-    from bese.kaldi.datadir import DataDir
-    from bese.kaldi.trials import read_trials
     from bese.scoring.calibration import fit_calibration
     from bese.scoring.embeddings import Embeddings
-    from bese.training.model_file import ModelFile, model_path
+    from bese.storage.model_file import ModelFile, model_path
+    from bese.trials.lists import read_trials
 
     model, trials = ModelFile.load(args.model), read_trials(args.trials)
     trials.both_classes()
@@ -154,7 +154,7 @@ def calibrate(args: argparse.Namespace) -> None:
 
 def export(args: argparse.Namespace) -> None:
     from bese.extraction.onnx_export import export_onnx
-    from bese.training.model_file import ModelFile, model_path
+    from bese.storage.model_file import ModelFile, model_path
 
     if args.out.resolve() == model_path(args.model).resolve():
         raise BeseError(f"{args.out}: is the model itself. Name another file, such as model.onnx.")

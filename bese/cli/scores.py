@@ -100,11 +100,11 @@ def _scorer(args: argparse.Namespace, norms: list[str]) -> "Scorer":
 
 
 def score(args: argparse.Namespace) -> None:
-    from bese.kaldi.scores import write_scores
-    from bese.kaldi.trials import read_trials
     from bese.scoring.calibration import calibrated_scores, stored_calibration
     from bese.scoring.embeddings import Embeddings
     from bese.scoring.sides import find_sides, with_ids
+    from bese.trials.lists import read_trials
+    from bese.trials.scores import write_scores
 
     if args.scores.resolve() == args.trials.resolve() or args.scores.is_dir():
         raise BeseError(f"{args.scores}: is the trial list or a folder. Name a file for the scores.")
@@ -132,13 +132,13 @@ def score(args: argparse.Namespace) -> None:
 
 
 def metrics(args: argparse.Namespace) -> None:
-    from bese.kaldi.scores import join_scores, read_scores
-    from bese.kaldi.text import read_table
-    from bese.kaldi.trials import read_trials
+    from bese.formats.text import read_table
     from bese.scoring.embeddings import read_groups, speaker_of
     from bese.scoring.intervals import speaker_intervals, trial_speakers
     from bese.scoring.metrics import P_TARGET, all_metrics
     from bese.scoring.summary import describe
+    from bese.trials.lists import read_trials
+    from bese.trials.scores import join_scores, read_scores
 
     scored = read_scores(args.scores)
     if args.trials is not None:

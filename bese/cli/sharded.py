@@ -10,8 +10,8 @@ from bese.cores import usable_cores
 from bese.errors import BeseError
 
 if TYPE_CHECKING:
-    from bese.audio.clips import ReadPolicy
-    from bese.kaldi.shards import ShardedWork
+    from bese.clips.clips import ReadPolicy
+    from bese.jobs.shards import ShardedWork
 
 MOST_DEFAULT_JOBS = 8
 # Fewer than this many utterances do not repay starting a process.
@@ -27,7 +27,7 @@ def add_job_options(parser: argparse.ArgumentParser) -> None:
 
 
 def read_policy(args: argparse.Namespace) -> "ReadPolicy":
-    from bese.audio.clips import ReadPolicy
+    from bese.clips.clips import ReadPolicy
 
     return ReadPolicy(allow_pipes=not args.no_pipes, skip_bad=args.skip_bad)
 
@@ -84,7 +84,7 @@ _adopted: list["ShardedWork"] = []
 
 
 def _adopt(work: "ShardedWork", started: Any, parent: int) -> None:
-    from bese.training.signals import die_with_parent
+    from bese.jobs.signals import die_with_parent
 
     die_with_parent(parent)
     show_messages()

@@ -8,15 +8,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from bese.audio.pipes import wav_scp_entry
+from bese.datadirs.datadir import DataDir
+from bese.datadirs.durations import save_measured
+from bese.datadirs.tables import table_names
 from bese.errors import BeseError, examples
 from bese.files import write_lines
-from bese.kaldi.datadir import DataDir
-from bese.kaldi.durations import save_measured
-from bese.kaldi.pairs import long_enough, write_trials
-from bese.kaldi.tables import table_names
-from bese.kaldi.text import read_lines
+from bese.formats.pipes import wav_scp_entry
+from bese.formats.text import read_lines
 from bese.progress import track
+from bese.trials.pairs import long_enough, write_trials
 
 AUDIO_SUFFIXES = (
     *(".wav", ".flac", ".sph", ".m4a", ".mp3", ".ogg", ".opus", ".oga", ".aac", ".mp4", ".webm", ".wma"),

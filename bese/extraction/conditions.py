@@ -8,20 +8,20 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from bese.audio.pipes import wav_scp_entry
 from bese.audio.read import stream_utterances
 from bese.augment.channel import ChannelSampler
+from bese.augment.corpus import Sources, open_distortions
 from bese.augment.settings import AugmentSettings
 from bese.augment.waveform import distort_one
+from bese.datadirs.datadir import DataDir
+from bese.datadirs.tables import refuse_same_folder, save_tables
 from bese.features.options import FbankOptions
 from bese.files import atomic_path, read_json, write_json
-from bese.kaldi.datadir import DataDir
-from bese.kaldi.keys import match_keys
-from bese.kaldi.shards import digest, file_stamps
-from bese.kaldi.tables import refuse_same_folder, save_tables
-from bese.kaldi.trials import Trials, read_trials, write_trials
+from bese.formats.pipes import wav_scp_entry
+from bese.jobs.shards import digest, file_stamps
 from bese.progress import track
-from bese.training.corpus import Sources, open_distortions
+from bese.trials.keys import match_keys
+from bese.trials.lists import Trials, read_trials, write_trials
 
 log = logging.getLogger(__name__)
 RATE = 16000

@@ -12,21 +12,23 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from bese.audio.clips import ReadPolicy
-from bese.audio.usable import usable_audio
+from bese.clips.clips import ReadPolicy
+from bese.clips.usable import usable_audio
+from bese.datadirs.datadir import DataDir
 from bese.errors import BeseError
 from bese.features.fbank import Fbank
 from bese.features.stored import fewest_frames, holds_features_of, read_features, shortest_samples, stored_options
 from bese.files import write_json
+from bese.formats.arks import ark_writer, read_scp
+from bese.formats.locations import read_resolved
+from bese.formats.segments import Utterance
+from bese.formats.text import read_table, write_table
 from bese.hardware import choose_device
-from bese.kaldi.arks import ark_writer, read_scp
-from bese.kaldi.datadir import DataDir, Utterance, read_resolved
-from bese.kaldi.shards import LeaveOut, ShardedWork, digest, file_stamps, join_scps
-from bese.kaldi.text import read_table, write_table
+from bese.jobs.shards import LeaveOut, ShardedWork, digest, file_stamps, join_scps
 from bese.models.network import SpeakerNetwork
 from bese.models.winograd import use_winograd
 from bese.settings import differences
-from bese.training.model_file import ModelFile
+from bese.storage.model_file import ModelFile
 
 log = logging.getLogger(__name__)
 FORMAT, VERSION = "bese-embeddings", 1

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from bese.errors import BeseError
 from bese.features.fbank import ENERGY_FLOOR, Fbank
 from bese.files import atomic_path
-from bese.training.model_file import ModelFile
+from bese.storage.model_file import ModelFile
 
 FORMAT, VERSION = "bese-onnx", 1
 OPSET = 18

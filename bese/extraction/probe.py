@@ -6,13 +6,13 @@ import numpy as np
 import torch
 
 from bese.augment.channel import ChannelSampler
+from bese.augment.corpus import Corpus, Sources
 from bese.augment.settings import AugmentSettings
 from bese.augment.waveform import distort_one
+from bese.datadirs.datadir import evenly_spaced
 from bese.errors import BeseError
 from bese.features.fbank import Fbank
-from bese.kaldi.datadir import evenly_spaced
 from bese.models.network import SpeakerNetwork
-from bese.training.corpus import Corpus, Sources
 
 FORMAT, VERSION = "bese-uncertainty", 1
 SECONDS = 4.0

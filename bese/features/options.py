@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import Field, model_validator
 
 from bese.errors import BeseError
-from bese.kaldi.text import read_lines
+from bese.formats.text import read_lines
 from bese.settings import Settings, parse_settings
 
 # Options that old conf files carry and that cannot change the output of this implementation.

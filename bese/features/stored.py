@@ -6,14 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from bese.audio.clips import Clips, ReadPolicy, Strings
-from bese.audio.usable import usable_audio
+from bese.clips.clips import Clips, ReadPolicy, Strings
+from bese.clips.usable import usable_audio
+from bese.datadirs.datadir import SHORTEST_SECONDS, DataDir
 from bese.errors import BeseError
 from bese.features.options import FbankOptions
 from bese.files import check_format, read_json, write_json
-from bese.kaldi.arks import ark_writer, read_array
-from bese.kaldi.datadir import SHORTEST_SECONDS, DataDir, Utterance
-from bese.kaldi.shards import INCOMPLETE, LeaveOut, ShardedWork, digest, file_stamps, join_scps
+from bese.formats.arks import ark_writer, read_array
+from bese.formats.segments import Utterance
+from bese.jobs.shards import INCOMPLETE, LeaveOut, ShardedWork, digest, file_stamps, join_scps
 from bese.progress import track
 from bese.settings import parse_settings
 

@@ -11,7 +11,7 @@ import yaml
 
 from bese.errors import BeseError
 from bese.files import check_format, read_json
-from bese.kaldi.text import read_lines, read_text
+from bese.formats.text import read_lines, read_text
 from bese.scoring import curves
 
 Record = dict[str, Any]

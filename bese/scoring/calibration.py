@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from bese.errors import BeseError
 from bese.files import check_format
-from bese.kaldi.trials import read_trials
 from bese.scoring.embeddings import Embeddings
 from bese.scoring.scorer import Scorer
 from bese.scoring.sides import Side, find_sides
+from bese.trials.lists import read_trials
 
 log = logging.getLogger(__name__)
 FORMAT, VERSION = "bese-calibration", 1

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from bese.datadirs.datadir import evenly_spaced
 from bese.errors import BeseError, examples
 from bese.files import check_format, read_json
-from bese.kaldi.arks import read_scp
-from bese.kaldi.datadir import evenly_spaced
-from bese.kaldi.text import read_table
+from bese.formats.arks import read_scp
+from bese.formats.text import read_table
 
 
 class Embeddings:

@@ -12,8 +12,6 @@ import numpy as np
 
 from bese.errors import BeseError
 from bese.files import sole_writer, write_json, write_lines
-from bese.kaldi.scores import write_scores
-from bese.kaldi.trials import Trials, read_trials, write_trials
 from bese.scoring import curves
 from bese.scoring.calibration import calibrated_scores, stored_calibration
 from bese.scoring.embeddings import Embeddings, speaker_of
@@ -21,6 +19,8 @@ from bese.scoring.intervals import speaker_intervals, trial_speakers
 from bese.scoring.metrics import all_metrics
 from bese.scoring.scorer import Scorer
 from bese.scoring.sides import Side, find_sides, with_ids
+from bese.trials.lists import Trials, read_trials, write_trials
+from bese.trials.scores import write_scores
 
 log = logging.getLogger(__name__)
 

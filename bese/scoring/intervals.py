@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bese.kaldi.trials import Trials, match_keys
 from bese.scoring.metrics import P_TARGET, Roc
+from bese.trials.lists import Trials, match_keys
 
 log = logging.getLogger(__name__)
 RESAMPLES = 500

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from bese.errors import BeseError
-from bese.kaldi.text import read_table
-from bese.kaldi.trials import Trials, match_keys
+from bese.formats.text import read_table
 from bese.scoring.embeddings import Embeddings, read_groups, read_vectors
 from bese.scoring.methods import fuse
+from bese.trials.lists import Trials, match_keys
 
 
 @dataclass(frozen=True)

@@ -14,18 +14,18 @@ from torch.nn.functional import normalize
 from torch.utils.data import DataLoader, Dataset
 
 from bese.augment.channel import RawView
+from bese.augment.corpus import Corpus
 from bese.augment.spectral import SpectralAugment
 from bese.augment.waveform import distort
 from bese.cores import usable_cores
 from bese.errors import BeseError
 from bese.features.fbank import Fbank
+from bese.jobs.signals import Requests, ignore_signals
 from bese.objectives.objective import Batch, Objective
 from bese.progress import track
 from bese.training.conf import Conf
-from bese.training.corpus import Corpus
 from bese.training.crops import Crops, Middles, RawBatch
 from bese.training.groups import Groups, cluster
-from bese.training.signals import Requests, ignore_signals
 from bese.training.world import World
 
 log = logging.getLogger(__name__)

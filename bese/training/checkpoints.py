@@ -9,7 +9,8 @@ from torch import Tensor
 
 from bese.errors import BeseError
 from bese.files import remove_partials
-from bese.training import storage
+from bese.storage import torch_files
+from bese.storage.model_file import ModelFile
 
 log = logging.getLogger(__name__)
 FORMAT, VERSION = "bese-checkpoint", 1
@@ -29,8 +30,8 @@ class Checkpoints:
         paths, damaged = self.paths(), []
         for path in reversed(paths):
             try:
-                state = storage.load(path, FORMAT, VERSION)
-            except storage.Damaged:
+                state = torch_files.load(path, FORMAT, VERSION)
+            except torch_files.Damaged:
                 damaged.append(path)
                 continue
             for each in damaged:
@@ -44,7 +45,7 @@ class Checkpoints:
     def save(self, state: dict[str, Any], scheduled: bool, keep: int) -> Path:
         path = self.folder / f"{'step' if scheduled else 'extra'}-{state['step']:09d}.pt"
         remove_partials(self.folder)
-        storage.save(path, {"format": FORMAT, "version": VERSION, **state})
+        torch_files.save(path, {"format": FORMAT, "version": VERSION, **state})
         newest = (path, *self.paths()[-keep:], *self.paths("step")[-keep:])
         for old in set(self.paths()).difference(newest):
             old.unlink()
@@ -55,14 +56,19 @@ class Checkpoints:
         paths, states = self.paths("step"), list[dict[str, Any]]()
         while paths and len(states) < count:
             try:
-                states.insert(0, storage.load(path := paths.pop(), FORMAT, VERSION))
-            except storage.Damaged:
+                states.insert(0, torch_files.load(path := paths.pop(), FORMAT, VERSION))
+            except torch_files.Damaged:
                 log.warning(f"{path}: is damaged, and is left out of the average.")
         if not states:
             raise BeseError(f"{self.folder}: holds no checkpoints to average. Give the folder of a training run.")
         if len(states) < count:
             log.warning(f"{self.folder}: averaging the {len(states)} checkpoints that there are, not {count}.")
         return states
+
+    def averaged_model(self, count: int) -> ModelFile:
+        states = self.last(count)
+        content = {**states[-1]["model"], "weights": average_network(states), "fingerprint": ""}
+        return ModelFile.from_content(content, self.folder.parent)
 
 
 def average_network(states: list[dict[str, Any]]) -> dict[str, Tensor]:

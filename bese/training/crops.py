@@ -14,10 +14,10 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from bese.augment.channel import RawView, stack_view
+from bese.augment.corpus import Corpus
 from bese.errors import BeseError
 from bese.objectives.objective import View
 from bese.training.conf import Conf
-from bese.training.corpus import Corpus
 from bese.training.groups import Groups
 
 ORDER, STEP, PLACES, CHANNEL = range(4)

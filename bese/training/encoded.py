@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from bese.augment.corpus import Corpus
 from bese.objectives.objective import Batch, Objective
 from bese.progress import track
 from bese.training.batches import Batches
 from bese.training.conf import BackConf
-from bese.training.corpus import Corpus
 from bese.training.world import World
 
 

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import torch
 
+from bese.augment.corpus import Corpus, Sources
 from bese.errors import BeseError
 from bese.features.options import FbankOptions
 from bese.models.network import SpeakerNetwork
 from bese.objectives.mls import Mls
 from bese.objectives.registry import OBJECTIVES
+from bese.storage.model_file import ModelFile
 from bese.training.batches import Batches
 from bese.training.conf import BackConf, FrontConf
-from bese.training.corpus import Corpus, Sources
 from bese.training.encoded import EncodedBatches
-from bese.training.model_file import ModelFile
 from bese.training.trainer import Trainer
 from bese.training.world import World
 

@@ -12,17 +12,17 @@ from typing import Any
 from bese.conf_files import write_conf
 from bese.errors import BeseError
 from bese.files import sole_writer
+from bese.jobs.signals import Interrupted, noting_signals
 from bese.models.network import SpeakerNetwork
 from bese.objectives.objective import Batch, Objective
 from bese.progress import Progress
+from bese.storage.model_file import FINAL, ModelFile
 from bese.training.batches import Batches
 from bese.training.checkpoints import Checkpoints, average_network
 from bese.training.conf import Conf
 from bese.training.history import History, Means, Record, status_line
 from bese.training.identity import refuse_if_changed
-from bese.training.model_file import FINAL, ModelFile
 from bese.training.optimisers import learning_rate
-from bese.training.signals import Interrupted, noting_signals
 from bese.training.stepper import Stepper
 from bese.training.world import World
 

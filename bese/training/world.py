@@ -13,8 +13,8 @@ import torch.distributed as dist
 
 from bese.errors import BeseError
 from bese.hardware import choose_device
+from bese.jobs.signals import die_with_parent
 from bese.training.launch import LAUNCHER_VARIABLE
-from bese.training.signals import die_with_parent
 
 Result = TypeVar("Result")
 # The others wait while the first rank validates or clusters a million utterances.

@@ -9,11 +9,11 @@ import pytest
 import soundfile
 
 from bese.audio import decoders, read, resample
-from bese.audio.pipes import wav_scp_entry
 from bese.audio.read import audio_seconds, read_audio, read_file, stream_utterances
 from bese.errors import BeseError
-from bese.kaldi.datadir import Utterance
-from bese.kaldi.text import read_table
+from bese.formats.pipes import wav_scp_entry
+from bese.formats.segments import Utterance
+from bese.formats.text import read_table
 from tests.corpus_trees import RATE, tone, write_audio
 
 # name, options, tolerance

@@ -3,12 +3,12 @@ import pytest
 import torch
 from scipy.signal import fftconvolve
 
-from bese.audio.clips import MemoryClips
 from bese.augment.channel import ChannelSampler, stack_view
 from bese.augment.settings import AugmentSettings
 from bese.augment.spectral import NATS_PER_DB, SpectralAugment
 from bese.augment.synthetic import generated_noises, simulated_rooms
 from bese.augment.waveform import change_speed, distort, distort_one
+from bese.clips.clips import MemoryClips
 from bese.features.fbank import Fbank
 from bese.features.options import FbankOptions
 from tests.corpus_trees import tone, voice

@@ -7,8 +7,8 @@ import pytest
 
 from bese.audio.read import read_audio, stream_utterances
 from bese.corpora import toy
-from bese.kaldi.datadir import DataDir
-from bese.kaldi.text import read_table
+from bese.datadirs.datadir import DataDir
+from bese.formats.text import read_table
 from tests.corpus_trees import (
     RATE,
     assert_valid_for_kaldi,

@@ -7,13 +7,13 @@ import pytest
 import torch
 
 from bese.audio.read import read_audio
+from bese.datadirs.datadir import DataDir
 from bese.features.fbank import Fbank
 from bese.features.options import FbankOptions
-from bese.kaldi.datadir import DataDir
-from bese.kaldi.trials import read_trials
 from bese.models.network import SpeakerNetwork
 from bese.models.resnet import ResNetSettings
-from bese.training.model_file import ModelFile
+from bese.storage.model_file import ModelFile
+from bese.trials.lists import read_trials
 from tests import tiny
 from tests.corpus_trees import assert_valid_for_kaldi, voice, write_audio, write_tables
 

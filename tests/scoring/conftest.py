@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bese.kaldi.arks import ark_writer
-from bese.kaldi.text import write_table
+from bese.formats.arks import ark_writer
+from bese.formats.text import write_table
 
 DIMENSIONS = 6
 

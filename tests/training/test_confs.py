@@ -1,13 +1,13 @@
 import pytest
 import torch
 
+from bese.augment.corpus import Sources
 from bese.conf_files import read_conf
 from bese.errors import BeseError
 from bese.features.options import FbankOptions
 from bese.settings import parse_settings
+from bese.storage.model_file import ModelFile
 from bese.training.conf import BackConf, FrontConf
-from bese.training.corpus import Sources
-from bese.training.model_file import ModelFile
 from bese.training.optimisers import learning_rate
 from bese.training.stages import back_trainer, front_trainer
 from bese.training.stepper import Stepper

@@ -4,12 +4,12 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
+from bese.augment.corpus import Corpus, Sources
 from bese.conf_files import merged
 from bese.features.options import FbankOptions
 from bese.objectives.aat import Aat
 from bese.objectives.objective import Objective
 from bese.training.conf import FrontConf
-from bese.training.corpus import Corpus, Sources
 from bese.training.crops import Crops, place_pair
 from bese.training.groups import Groups, cluster
 from tests import tiny

@@ -12,7 +12,7 @@ import torch
 
 from bese.errors import BeseError
 from bese.files import sole_writer
-from bese.training import storage
+from bese.storage import torch_files
 from bese.training.checkpoints import Checkpoints
 from bese.training.history import History
 from tests import tiny
@@ -90,7 +90,7 @@ def test_signals_write_a_checkpoint(speech, undisturbed, tmp_path):
     assert tiny.same_weights(tmp_path / "final.pt", reference / "final.pt")
 
 
-@pytest.mark.parametrize("slow", ["bese.training.batches.cluster", "bese.cli.validation.Validation.__call__"])
+@pytest.mark.parametrize("slow", ["bese.training.batches.cluster", "bese.experiments.validation.Validation.__call__"])
 def test_a_signal_does_not_wait_for_clustering_or_validation(cli, speech, tmp_path, monkeypatch, slow):
     def signalled(*_):
         signal.raise_signal(signal.SIGTERM)
@@ -127,15 +127,15 @@ def test_pruning_leaves_a_fallback_of_either_kind(tmp_path):
 
 def test_no_flipped_bit_of_the_zip_directory_changes_what_is_loaded(tmp_path):
     path, weights = tmp_path / "a.pt", torch.arange(1.0, 9.0)
-    storage.save(path, {"format": "f", "version": 1, "weights": weights})
+    torch_files.save(path, {"format": "f", "version": 1, "weights": weights})
     content, refused = path.read_bytes(), 0
     with zipfile.ZipFile(path) as archive:
         start = archive.start_dir
     for position in range(start, len(content)):
         path.write_bytes(content[:position] + bytes([content[position] ^ 0x10]) + content[position + 1 :])
         try:
-            assert torch.equal(storage.load(path, "f", 1)["weights"], weights)
-        except storage.Damaged:
+            assert torch.equal(torch_files.load(path, "f", 1)["weights"], weights)
+        except torch_files.Damaged:
             refused += 1
     assert refused
 

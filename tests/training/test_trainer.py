@@ -6,7 +6,7 @@ import pytest
 import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from bese.kaldi.arks import ark_writer
+from bese.formats.arks import ark_writer
 from bese.objectives.bootstrap import Bootstrap
 from bese.objectives.objective import Losses
 from bese.objectives.registry import OBJECTIVES

@@ -1,0 +1,121 @@
+"""Opening what training reads: speech, noise and rooms, packed or not."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bese.augment.channel import ChannelSampler
+from bese.augment.settings import AugmentSettings
+from bese.augment.synthetic import generated_noises, simulated_rooms
+from bese.clips.clips import Clips, UnpackedClips
+from bese.clips.pack import Pack, is_pack
+from bese.datadirs.datadir import DataDir
+from bese.errors import BeseError, examples
+from bese.features.options import FbankOptions
+from bese.features.stored import FeatureClips, fewest_frames, shortest_samples, stored_options
+from bese.formats.text import read_table
+from bese.settings import differences
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Each folder is a data dir or a pack."""
+
+    speech: Path
+    noise: Path | None = None
+    rirs: Path | None = None
+    utt2spk: Path | None = None
+    allow_pipes: bool = True
+
+
+def open_clips(folder: Path, fbank: FbankOptions, allow_pipes: bool, kind: str = "speech") -> Clips:
+    if is_pack(folder):
+        return Pack(folder, fbank.sample_frequency)
+    data = DataDir(folder)
+    clips: FeatureClips | UnpackedClips
+    if kind == "speech" and not data.has_audio:
+        clips = FeatureClips(data, fewest_frames(fbank))
+    else:
+        shortest = 1 if kind == "rirs" else shortest_samples(fbank)
+        clips = UnpackedClips(data, fbank.sample_frequency, shortest, allow_pipes, first_channel=kind == "rirs")
+    if clips.too_short:
+        log.warning(f"{folder}: left out {len(clips.too_short)} too short to use: {examples(clips.too_short, 10)}")
+    if not len(clips):
+        raise BeseError(f"{folder}: no utterance is long enough to use. Check its audio and utt2dur.")
+    return clips
+
+
+def open_distortions(sources: Sources, fbank: FbankOptions, policy: str) -> tuple[Clips | None, Clips | None]:
+    """The noise and the rooms, if the policy uses them."""
+    noise = rirs = None
+    if "N" in policy and sources.noise is not None:
+        noise = open_clips(sources.noise, fbank, sources.allow_pipes, "noise")
+    elif "N" in policy:
+        log.info("No noise corpus was given: generating noise.")
+        noise = generated_noises(fbank.sample_frequency)
+    if "R" in policy and sources.rirs is not None:
+        rirs = open_clips(sources.rirs, fbank, sources.allow_pipes, "rirs")
+    elif "R" in policy:
+        log.info("No RIR corpus was given: simulating rooms.")
+        rirs = simulated_rooms(fbank.sample_frequency)
+    return noise, rirs
+
+
+class Corpus:
+    def __init__(self, sources: Sources, fbank: FbankOptions, augment: AugmentSettings) -> None:
+        self.sources, self.fbank, self.augment = sources, fbank, augment
+        self.speech = open_clips(sources.speech, fbank, sources.allow_pipes)
+        self.has_audio = not isinstance(self.speech, FeatureClips)
+        self.takes_audio = True
+        self.noise: Clips | None = None
+        self.rirs: Clips | None = None
+        if isinstance(self.speech, FeatureClips):
+            self._adopt_features(self.speech)
+        else:
+            self.noise, self.rirs = open_distortions(sources, fbank, augment.policy)
+        self.channels = ChannelSampler(self.augment, fbank.sample_frequency, self.speech, self.noise, self.rirs)
+        if self.channels.babble_from_speech:
+            log.info("The noise has no speech category: babble is mixed from the training data.")
+
+    def _adopt_features(self, clips: FeatureClips) -> None:
+        folder, made_with = self.sources.speech, stored_options(self.sources.speech)
+        if made_with is not None and made_with != self.fbank:
+            changes = "; ".join(differences(made_with.plain(), self.fbank.plain()))
+            raise BeseError(f"{folder}: its features differ from the fbank settings ({changes}). Use their conf.")
+        self.takes_audio = clips.bands == self.fbank.num_mel_bins
+        if not self.takes_audio:
+            log.warning(
+                f"{folder}: its features have {clips.bands} dimensions and the fbank conf {self.fbank.num_mel_bins}. "
+                "The model will take features like these only, not audio."
+            )
+            self.fbank = self.fbank.model_copy(update={"num_mel_bins": clips.bands})
+        elif made_with is None:
+            log.warning(f"{folder}: taking its features to be the fbank conf's. If they are not, never embed audio.")
+        changed: dict[str, object] = {"speeds": (1.0,), "hiss": 0.0, "equaliser": 0.0}
+        if self.takes_audio and self.augment.policy != "none":
+            changed |= {"hiss": max(self.augment.hiss, self.augment.probability), "hiss_snr": (5, 30), "equaliser": 3.0}
+        masked = self.augment.spec_augment or self.augment.policy != "none"
+        self.augment = self.augment.model_copy(update={**changed, "spec_augment": masked})
+        steps = "steady noise, an equaliser and masks" if self.augment.hiss else "masks" if masked else "none"
+        log.warning(f"{folder}: has features and no audio, so augmentation is in the feature domain ({steps}).")
+
+    def speakers(self) -> np.ndarray:
+        """A number for each utterance. Only the supervised objective calls this."""
+        path = self.sources.utt2spk or self.sources.speech / "utt2spk"
+        if not path.exists():
+            raise BeseError(f"{path}: not found, and supervised training needs speakers. Give the file with --utt2spk.")
+        table, ids = read_table(path), self.speech.ids.tolist()
+        if unlabelled := [key for key in ids if key not in table]:
+            raise BeseError(f"{path}: has no speaker for {examples(unlabelled)}. Add them.")
+        speakers = np.unique([table[key] for key in ids], return_inverse=True)[1]
+        if speakers.max() + 1 == len(ids):
+            raise BeseError(f"{path}: every utterance is its own speaker. Supervised training needs real labels.")
+        return speakers
+
+    def summary(self) -> dict[str, object]:
+        parts = {"speech": self.speech, "noise": self.noise, "rirs": self.rirs}
+        return {name: clips.summary() for name, clips in parts.items() if clips is not None}

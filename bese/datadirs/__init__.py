@@ -1,0 +1,1 @@
+"""Kaldi data dirs: reading, checking, repairing and rearranging them."""

@@ -1,0 +1,1 @@
+"""Kaldi's file formats: text tables, scp entries, segments and arks."""

@@ -1,0 +1,1 @@
+"""Running work in shards and jobs, here or on a cluster."""

@@ -1,1 +1,0 @@
-"""Kaldi's text tables, data dirs, arks, trial lists and job convention."""

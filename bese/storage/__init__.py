@@ -1,0 +1,1 @@
+"""The model file, and the torch files that models and checkpoints are kept in."""

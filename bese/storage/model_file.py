@@ -1,0 +1,88 @@
+"""The model file: all that is needed to embed, score and decide."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from bese.errors import BeseError
+from bese.features.options import FbankOptions
+from bese.models.estimator import EstimatorSettings
+from bese.models.network import SpeakerNetwork
+from bese.models.registry import ENCODERS
+from bese.settings import parse_settings
+from bese.storage import torch_files
+
+FORMAT, VERSION = "bese-model", 1
+FINAL = "final.pt"
+
+
+def model_path(path: Path) -> Path:
+    return path / FINAL if path.is_dir() else path
+
+
+def _architecture(network: SpeakerNetwork) -> dict[str, Any]:
+    return {
+        "fbank": network.fbank.plain(),
+        "takes_audio": network.takes_audio,
+        "encoder": network.encoder_settings.plain(),
+        "estimator": None if network.estimator is None else network.estimator.settings.plain(),
+    }
+
+
+def _fingerprint(network: SpeakerNetwork) -> str:
+    content = hashlib.sha256(json.dumps(_architecture(network), sort_keys=True).encode())
+    for _, tensor in sorted(network.state_dict().items()):
+        content.update(tensor.cpu().numpy().tobytes())
+    return content.hexdigest()[:16]
+
+
+@dataclass
+class ModelFile:
+    network: SpeakerNetwork
+    training: dict[str, Any] = field(default_factory=dict)  # "front" and "back": each one's conf, steps and data
+    calibration: dict[str, Any] | None = None
+    fingerprint: str = ""
+
+    def __post_init__(self) -> None:
+        self.fingerprint = self.fingerprint or _fingerprint(self.network)
+
+    def save(self, path: Path) -> None:
+        torch_files.save(path, self.content())
+
+    def content(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            **_architecture(self.network),
+            "weights": {name: tensor.cpu() for name, tensor in self.network.state_dict().items()},
+            "fingerprint": self.fingerprint,
+            "training": self.training,
+            "calibration": self.calibration,
+        }
+
+    @classmethod
+    def load(cls, path: Path) -> "ModelFile":
+        path = model_path(path)
+        if not path.exists():
+            raise BeseError(f"{path}: no such model. Check the path, or train it first (stages 3 and 4).")
+        return cls.from_content(torch_files.load(path, FORMAT, VERSION), path)
+
+    @classmethod
+    def from_content(cls, content: dict[str, Any], source: Path) -> "ModelFile":
+        try:
+            estimator = content["estimator"]
+            network = SpeakerNetwork(
+                parse_settings(FbankOptions, content["fbank"], source),
+                parse_settings(ENCODERS[content["encoder"]["type"]][0], content["encoder"], source),
+                None if estimator is None else parse_settings(EstimatorSettings, estimator, source),
+                content["takes_audio"],
+            )
+            network.load_state_dict(content["weights"])
+            return cls(network.eval(), content["training"], content["calibration"], content["fingerprint"])
+        except (KeyError, TypeError, RuntimeError) as error:
+            raise BeseError(
+                f"{source}: does not describe a model that this release can build ({str(error)[:200]}). "
+                "Upgrade BESE, or copy the file again."
+            ) from None
