@@ -76,7 +76,7 @@ class _Sndfile:
             return
         try:
             if not self.sound.seekable():  # GSM and some ADPCM
-                self.sound.read(first, "int16")
+                self.sound.read(first, "int16")  # these are mono, and so read once
             elif first != self.sound.tell():
                 self.sound.seek(first)
             while first < last:

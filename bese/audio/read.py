@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
+from bese.audio.channels import Mixer, check_channel
 from bese.audio.decoders import Undecodable
 from bese.audio.resample import margin, ratio, resample_blocks
-from bese.audio.sources import Source, open_entry, open_file
+from bese.audio.sources import Source, open_entry, open_file, open_stream
 from bese.errors import BeseError
 from bese.formats.segments import Utterance
 
@@ -18,14 +20,14 @@ MAX_SECONDS = 4 * 3600
 MAX_OVERSHOOT = 0.5
 
 
-def _mono(source: Source, first: int, last: int | None, first_channel: bool) -> Iterator[np.ndarray]:
-    channel = 0 if first_channel and source.channel is None else source.channel
+def _mono(source: Source, first: int, last: int | None, mixer: Mixer) -> Iterator[np.ndarray]:
+    channel = source.channel
     if (channel or 0) >= source.decoder.channels:
         raise BeseError(f"{source.name}: has no channel {(channel or 0) + 1}. Correct the -c option in wav.scp.")
     for block in source.decoder.blocks(first, last):
         if source.decoder.unbounded and not np.isfinite(block).all():
             raise Undecodable("holds NaN or infinite samples")
-        yield block.mean(axis=1) if channel is None and block.shape[1] > 1 else block[:, channel or 0]
+        yield mixer.mix(block) if channel is None else block[:, min(channel, block.shape[1] - 1)]
 
 
 def _too_long(source: Source) -> BeseError:
@@ -47,7 +49,7 @@ def _gather(source: Source, blocks: Iterator[np.ndarray], rate: int) -> np.ndarr
     return np.frombuffer(gathered, np.float32)
 
 
-def _decode(source: Source, rate: int, start: float, end: float | None, first_channel: bool = False) -> np.ndarray:
+def _decode(source: Source, rate: int, start: float, end: float | None) -> np.ndarray:
     """The samples that cutting the whole converted recording would give, without decoding the rest."""
     native = source.decoder.rate
     stated = source.decoder.frames
@@ -59,11 +61,15 @@ def _decode(source: Source, rate: int, start: float, end: float | None, first_ch
     reach = native if narrowed else margin(native, rate)
     begin, stop = round(start * rate), None if end is None else round(end * rate)
     first = max(begin // up * down - reach, 0)
-    blocks = _mono(source, first, None if stop is None else -(-stop // up) * down + reach, first_channel)
+    mixer = Mixer()
+    blocks = _mono(source, first, None if stop is None else -(-stop // up) * down + reach, mixer)
     if narrowed:
         blocks = resample_blocks(blocks, native, narrowed)
     skipped = first // down * up
     samples = _gather(source, resample_blocks(blocks, narrowed or native, rate), rate)
+    if (channel := mixer.better_channel(source.name)) is not None:
+        del samples
+        return _decode(source._replace(channel=channel), rate, start, end)
     samples = samples[begin - skipped : None if stop is None else stop - skipped]
     peak = max(samples.max(initial=0), -samples.min(initial=0))
     if not np.isfinite(peak):
@@ -94,10 +100,20 @@ def read_audio(
     return samples
 
 
-def read_file(path: Path | str, sample_rate: int) -> np.ndarray:
+def _whole(source: Source, sample_rate: int, channel: int | None) -> np.ndarray:
+    check_channel(source.name, channel, source.decoder.channels)
+    return _decode(source._replace(channel=channel), sample_rate, 0.0, None)
+
+
+def read_file(path: Path | str, sample_rate: int, channel: int | None = None) -> np.ndarray:
     """``path`` is only ever a file name, whatever it looks like."""
     with open_file(str(path)) as source:
-        return _decode(source, sample_rate, 0.0, None)
+        return _whole(source, sample_rate, channel)
+
+
+def read_stream(file: IO[bytes], name: str, sample_rate: int, channel: int | None = None) -> np.ndarray:
+    with open_stream(file, name) as source:
+        return _whole(source, sample_rate, channel)
 
 
 def audio_seconds(entry: str, *, allow_pipes: bool = True) -> float:
@@ -141,7 +157,8 @@ def stream_utterances(
         try:
             with open_entry(run[0].entry, allow_pipes) as source:
                 end = max(ends) if len(ends) == len(run) else None
-                samples = _decode(source, sample_rate, run[0].start, end, first_channel)
+                channel = 0 if first_channel and source.channel is None else source.channel
+                samples = _decode(source._replace(channel=channel), sample_rate, run[0].start, end)
         except BeseError as error:
             for utterance in run:
                 fail(utterance, error)

@@ -126,6 +126,16 @@ def open_file(path: str) -> Iterator[Source]:
 
 
 @contextmanager
+def open_stream(file: IO[bytes], name: str) -> Iterator[Source]:
+    with _naming(name):
+        if not file.seek(0, os.SEEK_END):
+            raise Undecodable("is an empty file")
+        file.seek(0)
+        with open_decoder(file) as decoder:
+            yield Source(name, decoder)
+
+
+@contextmanager
 def open_entry(entry: str, allow_pipes: bool) -> Iterator[Source]:
     conversion = recognise(entry) if is_pipe(entry) else Conversion(entry)
     name = conversion.path if conversion else f"the output of `{entry}`"
