@@ -64,9 +64,9 @@ fi
 : "${front_conf:=$root/conf/laptop.yaml}" "${back_conf:=$root/conf/laptop_back.yaml}"
 if [ -z "$data" ]; then data=$exp/inputs; fi
 if [ "$nj" -lt 1 ]; then nj=$(default_jobs); fi
-for conf in "$fbank_conf" "$front_conf" "$back_conf"; do
-  [ -f "$conf" ] || [ "$conf" = none ] || fail "$conf: no such conf. Check the path."
-done
+[ -f "$fbank_conf" ] || fail "$fbank_conf: no such conf. Check the path."
+front_conf=$(bese find-conf -- "$front_conf")
+[ "$back_conf" = none ] || back_conf=$(bese find-conf -- "$back_conf")
 
 front=$exp/$(conf_name "$front_conf")
 back=$front/$(conf_name "$back_conf")

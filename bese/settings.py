@@ -19,6 +19,21 @@ def choose(name: object, known: Collection[str], what: str) -> str:
     return wanted
 
 
+def _as_meant(key: str, value: Any, kind: Any) -> Any:
+    """YAML types a word without knowing its setting: `none` comes as text, `off` as false, a bare section as null."""
+    choices = get_args(kind)
+    if get_origin(kind) is Literal:
+        word = "none" if value is None or value is False else str(value).lower()
+        return next((choice for choice in choices if str(choice).lower() == word), value)
+    if type(None) in choices and isinstance(value, str) and value.lower() in ("none", "null"):
+        return None
+    if value is None and get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel):
+        return {}
+    if value is True and any(int in (each, *get_args(each)) for each in (kind, *choices)) and bool not in choices:
+        raise ValueError(f"{key} takes a whole number, not yes, on or true")
+    return value
+
+
 class Settings(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
@@ -29,10 +44,9 @@ class Settings(BaseModel):
             return values
         known = [field.alias or name for name, field in cls.model_fields.items()]
         values = {choose(key, known, "key"): value for key, value in values.items()}
-        for name, field in cls.model_fields.items():
-            if get_origin(field.annotation) is Literal and isinstance(values.get(name), str):
-                spellings = {choice.lower(): choice for choice in get_args(field.annotation)}
-                values[name] = spellings.get(values[name].lower(), values[name])
+        for key, field in zip(known, cls.model_fields.values(), strict=True):
+            if key in values:
+                values[key] = _as_meant(key, values[key], field.annotation)
         return values
 
     def plain(self) -> dict[str, Any]:

@@ -20,6 +20,16 @@ def add_commands(commands: Commands) -> None:
     )
     parser.add_argument("--note", metavar="TEXT", default="", help="passed to `bese report`")
 
+    parser = command(commands, "find-conf", find_conf, "print the file that a conf's name or path stands for")
+    parser.add_argument("conf", metavar="CONF", type=Path, help="such as laptop")
+    parser.add_argument("--folder", metavar="DIR", type=Path, default=Path("conf"), help="of your own confs (conf)")
+
+
+def find_conf(args: argparse.Namespace) -> None:
+    from bese import conf_files
+
+    print(conf_files.find_conf(args.conf, args.folder))
+
 
 def sweep(args: argparse.Namespace) -> None:
     from bese.experiments.sweep import Sweep

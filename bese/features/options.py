@@ -1,6 +1,7 @@
 """The options of Kaldi's compute-fbank-feats, and the conf file that sets them."""
 
 import shlex
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal
 
@@ -66,7 +67,7 @@ class FbankOptions(Settings):
         return frames * self.shift_samples
 
 
-def read_fbank_conf(path: Path | None) -> FbankOptions:
+def read_fbank_conf(path: Path | None, defaults: Mapping[str, object] | None = None) -> FbankOptions:
     if path is None:
         return FbankOptions()
     values = {}
@@ -80,9 +81,9 @@ def read_fbank_conf(path: Path | None) -> FbankOptions:
                 raise BeseError(f"{path}, line {number}: {word!r} is not an option. Write one --name=value to a line.")
             name, has_value, value = word[2:].lower().partition("=")
             values[name.replace("-", "_")] = value if has_value else "true"
-    for name, only in (("use_energy", "false"), ("htk_compat", "false"), ("use_log_fbank", "true")):
+    for name, only in (("use_energy", "false"), ("use_log_fbank", "true")):
         if values.pop(name, only) != only:
             raise BeseError(f"{path}: only --{name.replace('_', '-')}={only} is supported. Remove that line.")
-    for name in (*IGNORED, "energy_floor", "raw_energy"):
+    for name in (*IGNORED, "energy_floor", "raw_energy", "htk_compat"):  # these three only concern the energy
         values.pop(name, None)
-    return parse_settings(FbankOptions, values, path)
+    return parse_settings(FbankOptions, {**(defaults or {}), **values}, path)

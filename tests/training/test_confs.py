@@ -14,7 +14,7 @@ from bese.training.stepper import Stepper
 from bese.training.world import World
 from tests import tiny
 
-SHIPPED = sorted([*tiny.ROOT.glob("conf/*.yaml"), *tiny.ROOT.glob("egs/*/conf/*.yaml")])
+SHIPPED = sorted([*tiny.ROOT.glob("conf/*.yaml"), *tiny.ROOT.glob("egs/*/conf/**/*.yaml")])
 
 
 def parse(tmp_path, text, encoding="utf-8"):

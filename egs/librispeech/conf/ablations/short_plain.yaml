@@ -1,3 +1,3 @@
 # The paper's Boot: no uniformity, and targets as they come.
-base: short.yaml
+base: ../short.yaml
 objective: {lambda: 0, targets: literal}

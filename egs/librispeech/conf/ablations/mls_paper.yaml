@@ -1,5 +1,5 @@
 # The paper's estimator and loss, on the same crops and steps.
-base: mls.yaml
+base: ../mls.yaml
 estimator:
   hidden_dim: 512
   mean_from: embedding

@@ -1,3 +1,3 @@
 # AProt with speaker labels.
-base: short.yaml
+base: ../short.yaml
 objective: {type: supervised}

@@ -1,3 +1,3 @@
 # The encoder as initialised.
-base: bootstrap.yaml
+base: ../bootstrap.yaml
 train: {steps: 0}

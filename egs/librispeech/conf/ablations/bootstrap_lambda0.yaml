@@ -1,3 +1,3 @@
 # No uniformity; the whitened targets stay.
-base: bootstrap.yaml
+base: ../bootstrap.yaml
 objective: {lambda: 0}

@@ -1,3 +1,3 @@
 # SimCLR.
-base: short.yaml
+base: ../short.yaml
 objective: {type: simclr}

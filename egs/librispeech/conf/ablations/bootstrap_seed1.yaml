@@ -1,3 +1,3 @@
 # The default, again with another seed.
-base: bootstrap.yaml
+base: ../bootstrap.yaml
 seed: 1

@@ -1,3 +1,3 @@
 # Angular contrastive loss.
-base: short.yaml
+base: ../short.yaml
 objective: {type: acont}

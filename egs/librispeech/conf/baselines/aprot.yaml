@@ -1,3 +1,3 @@
 # Angular prototypical loss.
-base: short.yaml
+base: ../short.yaml
 objective: {type: aprot}

@@ -1,3 +1,3 @@
 # Targets centred but not whitened.
-base: short.yaml
+base: ../short.yaml
 objective: {targets: centred}

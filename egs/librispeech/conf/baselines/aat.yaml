@@ -1,3 +1,3 @@
 # AProt with augmentation-adversarial training.
-base: short.yaml
+base: ../short.yaml
 objective: {type: aat}

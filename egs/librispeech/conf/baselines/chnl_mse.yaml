@@ -1,3 +1,3 @@
 # AProt with channel-invariant training, by mean squared error.
-base: short.yaml
+base: ../short.yaml
 objective: {type: chnl, distance: mse}

@@ -1,3 +1,3 @@
 # Adam in place of Muon.
-base: short.yaml
+base: ../short.yaml
 train: {optimiser: adam}

@@ -1,3 +1,3 @@
 # Angular contrastive loss with uniformity.
-base: short.yaml
+base: ../short.yaml
 objective: {type: acont, lambda: 1}

@@ -1,3 +1,3 @@
 # Prototypical loss.
-base: short.yaml
+base: ../short.yaml
 objective: {type: prot}

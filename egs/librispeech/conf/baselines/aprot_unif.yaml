@@ -1,3 +1,3 @@
 # Angular prototypical loss with uniformity.
-base: short.yaml
+base: ../short.yaml
 objective: {type: aprot, lambda: 1}

@@ -1,3 +1,3 @@
 # AProt with channel-invariant training, by cosine.
-base: short.yaml
+base: ../short.yaml
 objective: {type: chnl, distance: cosine}

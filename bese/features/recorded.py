@@ -1,0 +1,43 @@
+"""How a data dir's features were made, as Kaldi's feature scripts record it in DATA/conf."""
+
+from pathlib import Path
+
+from bese.errors import BeseError
+from bese.features.options import FbankOptions, read_fbank_conf
+from bese.files import write_lines
+
+KINDS = ("fbank", "mfcc", "plp", "pitch")
+KALDI_DEFAULTS = {"num_mel_bins": 23, "window_type": "povey"}
+
+
+def recorded_confs(folder: Path) -> list[Path]:
+    """Oldest first."""
+    paths = [path for path in folder.glob("conf/*.conf") if path.stem.startswith(KINDS) and path.is_file()]
+    return sorted(paths, key=lambda path: (path.stat().st_mtime_ns, not path.stem.startswith("fbank")))
+
+
+def other_than_fbank(folder: Path) -> Path | None:
+    """The conf which shows that the features are no plain filterbank. Of several, the last one written made them."""
+    for path in recorded_confs(folder)[-1:]:
+        if not path.stem.startswith("fbank"):
+            return path
+        try:
+            read_fbank_conf(path, KALDI_DEFAULTS)
+        except BeseError:  # such as --use-energy=true
+            return path
+    return None
+
+
+def recorded_fbank(folder: Path, given: FbankOptions) -> FbankOptions | None:
+    """For a dir of features alone. Dither stays as ``given``: it is noise, and no part of what they measure."""
+    confs = recorded_confs(folder)
+    if not confs or (folder / "wav.scp").exists() or other_than_fbank(folder):
+        return None
+    return read_fbank_conf(confs[-1], KALDI_DEFAULTS).model_copy(update={"dither": given.dither})
+
+
+def record_fbank(folder: Path, options: FbankOptions) -> None:
+    """Every option is spelt out, since Kaldi's defaults are not ours."""
+    named = {name.replace("_", "-"): value for name, value in options.plain().items()}
+    lines = (f"--{name}={value:g}" if type(value) is float else f"--{name}={value}" for name, value in named.items())
+    write_lines(folder / "conf/fbank.conf", map(str.lower, lines))
