@@ -3,7 +3,7 @@
 import io
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from numbers import Number
 from typing import Any
 
@@ -100,10 +100,10 @@ def read_input(
 def _is_one(given: Any) -> bool:
     if isinstance(given, str | os.PathLike | bytes | bytearray | memoryview) or hasattr(given, "read"):
         return True
-    if not isinstance(given, Iterable) or _with_own_rate(given):
+    if not hasattr(given, "__iter__") or _with_own_rate(given):
         return True
     if hasattr(given, "ndim"):
-        if getattr(given.dtype, "kind", "f") in "OUS":  # an array of paths
+        if getattr(getattr(given, "dtype", None), "kind", "f") in "OUS":  # an array of paths
             return given.ndim == 0
         # Rows are recordings, unless they are too short to be anything but the channels of one instant.
         return given.ndim < 2 or (given.ndim == 2 and given.shape[1] <= MOST_CHANNELS < given.shape[0])

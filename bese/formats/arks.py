@@ -1,6 +1,8 @@
 """Kaldi matrices and vectors. Files are opened here, since kaldiio's loaders would run pipes and unpickle."""
 
+import io
 import os
+import re
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,10 +15,14 @@ from kaldiio import matio
 from bese.errors import BeseError
 from bese.files import atomic_path, write_lines
 from bese.formats.locations import read_resolved, split_position
+from bese.formats.streams import is_dash, name_of, standard_input
 
 MAX_OPEN_ARKS = 64
 # Kaldi lets a row range overshoot by this much, as segment times are rounded.
 RANGE_OVERSHOOT = 3
+LONGEST_KEY = 4096
+_KEY = re.compile(rb"(?:\xef\xbb\xbf)?\s*([^\0- ]+)[ \t]")
+_UNREADABLE = (ValueError, AssertionError, OverflowError, struct.error)
 
 
 def _open(entry: str) -> BinaryIO:
@@ -33,6 +39,12 @@ def _open(entry: str) -> BinaryIO:
         ) from None
 
 
+def _size(file: BinaryIO) -> int:
+    position, size = file.tell(), file.seek(0, os.SEEK_END)
+    file.seek(position)
+    return size
+
+
 def _binary_array(file: BinaryIO, head: bytes) -> np.ndarray:
     """The sizes are checked first: a damaged header would have kaldiio allocate gigabytes or return too little."""
     kind, _, sizes = head[2:].partition(b" ")
@@ -45,7 +57,7 @@ def _binary_array(file: BinaryIO, head: bytes) -> np.ndarray:
     else:
         raise ValueError("unknown kind of object")
     count = shape[0] * (shape[1] if len(shape) == 2 else 1)
-    if min(shape) < 0 or (count > 1 << 20 and count > os.fstat(file.fileno()).st_size):
+    if min(shape) < 0 or (count > 1 << 20 and count > _size(file)):
         raise ValueError("impossible size")
     array = matio.read_int32vector(file) if head[2:3] == b"\4" else matio.read_matrix_or_vector(file)
     if array.shape != shape:
@@ -74,20 +86,23 @@ def _select(array: np.ndarray, ranges: str) -> np.ndarray:
     return array[tuple(slices)]
 
 
+def _array_here(file: BinaryIO) -> np.ndarray:
+    head = file.read(24)
+    file.seek(-len(head), os.SEEK_CUR)
+    if head.startswith(b"\0B"):
+        return _binary_array(file, head)
+    if head.lstrip().startswith(b"["):
+        return _text_array(file)
+    raise ValueError("no Kaldi header there" if head else "the file ends before it")
+
+
 def _read(file: BinaryIO, entry: str) -> np.ndarray:
     _, offset, ranges = split_position(entry)
     try:
         file.seek(offset or 0)
-        head = file.read(24)
-        file.seek(offset or 0)
-        if head.startswith(b"\0B"):
-            array = _binary_array(file, head)
-        elif head.lstrip().startswith(b"["):
-            array = _text_array(file)
-        else:
-            raise ValueError("no Kaldi header there" if head else "the file ends before it")
+        array = _array_here(file)
         return np.array(_select(array, ranges) if ranges else array, dtype=np.float32, order="C")
-    except (ValueError, AssertionError, OverflowError, struct.error) as error:
+    except _UNREADABLE as error:
         raise BeseError(
             f"{entry}: not a Kaldi matrix or vector ({str(error) or 'cut short'}). "
             "The ark is truncated, or is not the one this scp was written with: write both again."
@@ -103,7 +118,7 @@ def read_array(entry: str) -> np.ndarray:
 def read_scp(path: Path | str) -> Iterator[tuple[str, np.ndarray]]:
     files: dict[str, BinaryIO] = {}
     try:
-        for key, entry in read_resolved(Path(path)).items():
+        for key, entry in read_resolved(Path(path), thorough=True).items():
             name = split_position(entry)[0]
             try:
                 if name not in files:
@@ -117,6 +132,30 @@ def read_scp(path: Path | str) -> Iterator[tuple[str, np.ndarray]]:
     finally:
         for file in files.values():
             file.close()
+
+
+def read_ark(path: Path | str, *, stdin: bool = False) -> Iterator[tuple[str, np.ndarray]]:
+    """Each key and float32 array of a binary or text ark, in its order. With ``stdin``, `-` is standard input."""
+    name = name_of(path, stdin)
+    with io.BytesIO(standard_input()) if stdin and is_dash(path) else _open(os.fspath(path)) as opened:
+        file = opened if opened.seekable() else io.BytesIO(opened.read())
+        seen: set[str] = set()
+        key = None
+        while (head := file.read(LONGEST_KEY)).strip():
+            try:
+                if not (match := _KEY.match(head)):
+                    raise ValueError("no key there")
+                file.seek(match.end() - len(head), os.SEEK_CUR)
+                found, array = match[1].decode(), _array_here(file)
+            except _UNREADABLE as error:
+                raise BeseError(
+                    f"{name}: {f'what follows {key}' if key else 'its start'} is not a Kaldi matrix or vector "
+                    f"({str(error) or 'cut short'}). It is truncated or no ark: write it again, or give its scp."
+                ) from None
+            if (key := found) in seen:
+                raise BeseError(f"{name}: holds {key} twice. Ids must be unique: write the ark again without one.")
+            seen.add(key)
+            yield key, np.array(array, dtype=np.float32, order="C")
 
 
 @contextmanager

@@ -4,9 +4,11 @@ import logging
 import os
 import re
 import shlex
+from itertools import islice
 from pathlib import Path
 
 from bese.errors import BeseError, examples
+from bese.formats.ark_keys import strangers
 from bese.formats.pipes import command_words, is_pipe, recognise
 from bese.formats.text import read_table
 
@@ -35,6 +37,10 @@ def file_of(entry: str) -> str | None:
     return conversion.path if conversion else None
 
 
+def _unquoted(entry: str) -> str:
+    return entry[1:-1] if entry[0] == entry[-1] and entry[0] in "\"'" and len(entry) > 2 else entry
+
+
 class Resolver:
     """Looks for relative paths in the working directory, as Kaldi does, then in the scp's folder and the two above."""
 
@@ -51,8 +57,7 @@ class Resolver:
     def entry(self, entry: str) -> str:
         if is_pipe(entry):
             return self._pipe(entry)
-        if entry[0] == entry[-1] and entry[0] in "\"'" and len(entry) > 2:
-            entry = entry[1:-1]
+        entry = _unquoted(entry)
         name, offset, _ = split_position(entry)
         if offset is None:
             return entry if name.startswith("/") else self._file(name) + entry[len(name) :]
@@ -86,6 +91,12 @@ class Resolver:
         found = os.path.exists(name) if name.startswith("/") else self._base_of(name)
         return beside if not found and os.path.exists(beside) else self._file(name)
 
+    def ark_places(self, name: str) -> list[str]:
+        """Every file that could be meant."""
+        places = [os.path.join(base, name.removeprefix("./")) for base in self.bases]
+        places.append(os.path.join(self.folder, os.path.basename(name)))
+        return [place for place in dict.fromkeys(places) if os.path.isfile(place)]
+
     def _pipe(self, entry: str) -> str:
         if conversion := recognise(entry):
             if conversion.path.startswith("/"):
@@ -102,15 +113,54 @@ class Resolver:
         return entry
 
 
-def read_resolved(scp: Path) -> dict[str, str]:
-    """An scp file with entries that work from any directory."""
+def _check_ark(
+    scp: Path, name: str, offsets: dict[str, int], table: dict[str, str], resolver: Resolver, thorough: bool
+) -> None:
+    """Point each key at an ark that holds it. ``name`` is the ark as the scp spells it."""
+    found = split_position(table[next(iter(offsets))])[0]
+    if found == name:
+        wrong = strangers(found, offsets if thorough else dict(islice(offsets.items(), 1)))
+    else:
+        wrong = strangers(found, offsets)
+        for place in resolver.ark_places(name) if wrong else ():
+            size, absent = os.path.getsize(place), set(strangers(place, {key: offsets[key] for key in wrong}))
+            absent.update(key for key in wrong if offsets[key] >= size)
+            table.update({key: place + table[key][len(found) :] for key in wrong if key not in absent})
+            wrong = [key for key in wrong if key in absent]
+    if not wrong:
+        return
+    cause = f"{found} holds other ids at the offsets of {examples(wrong)}"
+    # Where the path leads without a guess, Kaldi reads what is there, and ids may have been renamed.
+    as_stated = os.path.abspath(os.path.expanduser(name)) == os.path.abspath(found)
+    taken = {offsets[key] for key in offsets.keys() - wrong}
+    if as_stated and (found == name or not any(offsets[key] in taken for key in wrong)):
+        log.warning(f"{scp}: {cause}. Unless you renamed them, the scp was written for another ark.")
+        return
+    raise BeseError(
+        f"{scp}: {cause}, so it is not the {name} that those lines mean. "
+        "Run from the folder that the paths are relative to, or write each ark's absolute path in the scp."
+    )
+
+
+def read_resolved(scp: Path, *, thorough: bool = False) -> dict[str, str]:
+    """An scp file with entries that work from any directory.
+
+    Every key is checked against an ark that had to be looked for. Without ``thorough``, an ark at its absolute path
+    has only its first key checked, since a million reads are slow on a shared disk.
+    """
     table = read_table(scp)
     resolver = Resolver(scp.parent)
+    arks: dict[str, dict[str, int]] = {}
     for key, entry in table.items():
         table[key] = resolver.entry(entry)
+        name, offset, _ = split_position(_unquoted(entry))
+        if offset is not None:
+            arks.setdefault(name, {})[key] = offset
     if resolver.missing:
         message = f"{scp}: {resolver.not_found(examples(resolver.missing))}"
         if len(resolver.missing) == len(table):
             raise BeseError(message)
         log.warning(message)  # each fails when it is read, where --skip-bad can leave it out
+    for name, offsets in arks.items():
+        _check_ark(scp, name, offsets, table, resolver, thorough)
     return table

@@ -1,13 +1,13 @@
 """Kaldi's text tables, read however an editor or a spreadsheet saved them."""
 
 import codecs
-import csv
-import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from bese.errors import BeseError
 from bese.files import write_lines
+from bese.formats.sheets import rows_in
+from bese.formats.streams import is_dash, name_of, standard_input
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -17,7 +17,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PACKED = {b"\x1f\x8b": "gzip-compressed", b"PK\x03\x04": "a zip archive or a workbook", b"\xd0\xcf\x11": "a workbook"}
-_COLUMN_TITLE = re.compile(r"id|key|(utt|utterance|rec|reco|recording|seg|segment|spk|speaker|file)[ _-]?(id|name)?")
 
 
 def _encoding(data: bytes) -> str:
@@ -39,10 +38,11 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: Path | str) -> str:
-    """The file's text with ``\\n`` line ends and no byte-order marks."""
+def read_text(path: Path | str, *, stdin: bool = False) -> str:
+    """The file's text with ``\\n`` line ends and no byte-order marks. With ``stdin``, `-` is standard input."""
+    piped, path = stdin and is_dash(path), name_of(path, stdin)
     try:
-        data = Path(path).read_bytes()
+        data = standard_input() if piped else path.read_bytes()
     except FileNotFoundError:
         raise BeseError(f"{path}: no such file. Check the path.") from None
     except OSError as error:
@@ -70,57 +70,13 @@ def read_text(path: Path | str) -> str:
 
 def read_lines(path: Path | str) -> Iterator[tuple[int, str]]:
     """Each non-blank line, stripped, with its number."""
-    return _numbered(read_text(path))
-
-
-def _numbered(text: str) -> Iterator[tuple[int, str]]:
-    for number, line in enumerate(text.split("\n"), 1):
-        if line := line.strip():
-            yield number, line
-
-
-def _sheet_delimiter(text: str) -> str | None:
-    """The delimiter of a spreadsheet export. Ids may hold commas, so the first lines must be unfit for Kaldi."""
-    lines = [line for _, line in _numbered(text[:8192])][:20]
-    if not lines:
-        return None
-    if declared := re.fullmatch(r"sep=(.)", lines[0]):
-        return declared[1]
-    lines = lines[:-1] if len(text) > 8192 and 1 < len(lines) < 20 else lines  # the last may be cut short
-    for mark in ",;|":
-        if all(mark in line for line in lines) and any(
-            mark in (first := line.split()[0]) and (first == line or first.endswith(mark) or f'{mark}"' in first)
-            for line in lines
-        ):
-            return mark
-    if all("\t" in line for line in lines) and any(re.search(r'(^|\t)"[^\t]*"(\t|$)', line) for line in lines):
-        return "\t"
-    return None
+    lines = map(str.strip, read_text(path).split("\n"))
+    return ((number, line) for number, line in enumerate(lines, 1) if line)
 
 
 def read_rows(path: Path | str) -> Iterator[tuple[int, str, str]]:
     """Line number, key and the rest of the line, which may be empty."""
-    text = read_text(path)
-    delimiter = _sheet_delimiter(text)
-    if delimiter is None:
-        for number, line in _numbered(text):
-            fields = line.split(None, 1)
-            yield number, fields[0], fields[1] if len(fields) == 2 else ""
-        return
-    first = True
-    for number, line in _numbered(text):
-        try:
-            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
-        except csv.Error as error:
-            raise BeseError(f"{path}:{number}: {error}. Separate the columns with spaces.") from None
-        cells = [cell for cell in cells if cell]
-        if not cells or (first and line.startswith("sep=")):
-            continue
-        if not (first and _COLUMN_TITLE.fullmatch(cells[0].lower())):
-            if len(cells[0].split()) > 1:
-                raise BeseError(f"{path}:{number}: the id {cells[0]!r} holds a space. Rename it, or delete the line.")
-            yield number, cells[0], " ".join(cells[1:])
-        first = False
+    yield from rows_in(Path(path), read_lines(path))
 
 
 def read_table(path: Path | str) -> dict[str, str]:

@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from bese.errors import BeseError
+from bese.formats.sheets import ERROR_VALUE
+from bese.formats.streams import name_of
 from bese.formats.text import read_text
 
 BLOCK_CHARACTERS = 1 << 17
@@ -61,8 +63,8 @@ class Table:
     named: dict[str, int]  # the column of each role that a header line names
 
 
-def read_columns(path: Path) -> Table:
-    text = read_text(path)
+def read_columns(path: Path, stdin: bool = False) -> Table:
+    text, path = read_text(path, stdin=stdin), name_of(path, stdin)
     head = text[:BLOCK_CHARACTERS].split("\n", SAMPLE_LINES)[:SAMPLE_LINES]
     separator = _separator([line for line in head if not _is_comment(line)])
     skip, named = _header(head, separator)
@@ -94,7 +96,10 @@ def read_columns(path: Path) -> Table:
 
 def _is_comment(line: str) -> bool:
     stripped = line.strip(' \t,;|"')
-    return not stripped or stripped.startswith(("#", "sep="))
+    if not stripped.startswith("#"):
+        return not stripped or stripped.startswith("sep=")
+    # A column that is too narrow is exported as ####.
+    return not (ERROR_VALUE.match(stripped) or re.match(r'#{3,}"?[,;\t]"?\w', stripped))
 
 
 def _separator(lines: list[str]) -> str | None:

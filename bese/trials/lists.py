@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from bese.errors import BeseError, examples
-from bese.files import write_lines
+from bese.formats.sheets import ERROR_VALUE
+from bese.formats.streams import write_output
 from bese.trials.columns import Codes, Column, Table, read_columns
 from bese.trials.keys import match_keys
 
@@ -62,19 +63,19 @@ class Trials:
         return self.labels
 
 
-def read_trials(path: Path | str) -> Trials:
-    table = read_columns(Path(path))
+def read_trials(path: Path | str, *, stdin: bool = False) -> Trials:
+    table = read_columns(Path(path), stdin)
     free = [at for at in range(len(table.columns)) if at != table.named.get("score")]
     if len(free) < 2:
-        raise BeseError(f"{path}:{table.lines[0]}: one field, but a trial has two keys. Write {LAYOUTS}.")
+        raise BeseError(f"{table.path}:{table.lines[0]}: one field, but a trial has two keys. Write {LAYOUTS}.")
     return trials_in(table, free)
 
 
-def write_trials(path: Path, trials: Trials) -> None:
+def write_trials(path: Path, trials: Trials, *, stdout: bool = False) -> None:
     """Kaldi's form."""
     labels = trials.labels
     words = None if labels is None else lambda block: np.where(labels[block], "target", "nontarget").tolist()
-    write_lines(path, trials.text(words))
+    write_output(path, trials.text(words), stdout)
 
 
 def trials_in(table: Table, free: Sequence[int]) -> Trials:
@@ -124,8 +125,8 @@ def read_labels(table: Table, at: int) -> np.ndarray:
 
 
 def looks_like_labels(column: Column, vocabulary: dict[str, bool] = LABELS) -> bool:
-    sample = column.sample()
-    return 2 * sum(value.lower() in vocabulary for value in sample) >= len(sample)
+    sample = [value for value in column.sample() if not ERROR_VALUE.fullmatch(value)]
+    return bool(sample) and 2 * sum(value.lower() in vocabulary for value in sample) >= len(sample)
 
 
 def _label_column(table: Table, free: Sequence[int]) -> int | None:

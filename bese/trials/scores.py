@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from bese.errors import BeseError, examples
-from bese.files import write_lines
+from bese.formats.streams import write_output
 from bese.trials.columns import Column, Table, read_columns
 from bese.trials.keys import match_keys
 from bese.trials.lists import LABELS, Trials, looks_like_labels, read_labels, trials_in
@@ -33,19 +33,19 @@ class Scores:
         return Trials(["?"], rows, rows, self.labels, self.path)
 
 
-def write_scores(path: Path, trials: Trials, scores: np.ndarray) -> None:
+def write_scores(path: Path, trials: Trials, scores: np.ndarray, *, stdout: bool = False) -> None:
     # Nine digits keep every float32 distinct, so the file gives the same metrics as the scores in memory.
-    write_lines(path, trials.text(lambda block: [f"{score:.9g}" for score in scores[block].tolist()]))
+    write_output(path, trials.text(lambda block: [f"{score:.9g}" for score in scores[block].tolist()]), stdout)
 
 
-def read_scores(path: Path | str) -> Scores:
-    table = read_columns(Path(path))
+def read_scores(path: Path | str, *, stdin: bool = False) -> Scores:
+    table = read_columns(Path(path), stdin)
     at = table.named["score"] if "score" in table.named else _score_column(table)
     values = _read_numbers(table, at)
     free = [other for other in range(len(table.columns)) if other != at]
     if len(free) < 2:
         if free and not looks_like_labels(table.columns[free[0]]):
-            raise BeseError(f"{path}:{table.lines[0]}: a score with one key. Write `ENROL TEST SCORE`.")
+            raise BeseError(f"{table.path}:{table.lines[0]}: a score with one key. Write `ENROL TEST SCORE`.")
         return Scores(table.path, values, None, read_labels(table, free[0]) if free else None)
     trials = trials_in(table, free)
     return Scores(table.path, values, trials, trials.labels)

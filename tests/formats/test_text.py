@@ -90,3 +90,67 @@ def test_any_bytes_give_a_table_or_a_named_error(tmp_path_factory, content):
         assert all(key.split() == [key] and value for key, value in read_table(path).items())
     except BeseError as error:
         assert str(path) in str(error)
+
+
+WAV_SCP = {"u1": "/my audio/1.wav", "u2": "sox  2.wav -t wav - |"}
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("id\tpath", "{key}\t{path}"),
+        ("utt_id wav_path", "{key} {path}"),
+        ("# recording-id extended-filename", "{key} {path}"),
+        ("file,path", "{key},{path}"),
+        ("id,path,duration", "{key},{path},3.2"),
+        ("ID;duration;wav;spk_id;notes", "{key};3,2;{path};s;"),
+        ("path\tUtterance ID\tduration (s)", "{path}\t{key}\t3.2"),
+        (",id,path", "0,{key},{path}"),
+        ("\tid\tpath", "0\t{key}\t{path}"),
+    ],
+)
+def test_a_header_says_which_columns_count(tmp_path, header, row):
+    lines = [header, *(row.format(key=key, path=path) for key, path in WAV_SCP.items())]
+    (tmp_path / "wav.scp").write_text("\n".join(lines))
+    assert read_table(tmp_path / "wav.scp") == WAV_SCP
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "value"),
+    [
+        ("segments", "utterance\trecording\tstart\tend\nu\tr\t0\t1.5\n", "r 0 1.5"),
+        ("segments", "segment_id recording_id start_time end_time\nu r 0 1.5\n", "r 0 1.5"),
+        ("segments", "start,end,speaker,rec,utt\n0,1.5,s,r,u\n", "r 0 1.5"),
+        ("utt2spk", "id\tgender\tspeaker\nu\tf\ts\n", "s"),
+        ("utt2dur", "id,path,duration\nu,a.wav,3.2\n", "3.2"),
+    ],
+)
+def test_headers_of_other_tables(tmp_path, name, text, value):
+    (tmp_path / name).write_text(text)
+    assert read_table(tmp_path / name) == {"u": value}
+
+
+@pytest.mark.parametrize(
+    "text", ["rec\trec.wav\nb\tb.wav\n", "utt spk\n", "utt1\tspk1\nutt2\tspk1\n", "id a\nb c\n", "utt\trec\t0\t1\n"]
+)
+def test_ids_that_resemble_titles_are_kept(tmp_path, text):
+    assert read_table(saved(tmp_path, text)) == dict(line.split(None, 1) for line in text.splitlines())
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("wav.scp", "u,a.wav,3.2\n", "wav.scp:1: has 3 columns"),
+        ("wav.scp", "u\ta.wav\t3.2\n", "wav.scp:1: has 3 columns"),
+        ("wav.scp", "ID,wav,start,stop\nu,a.wav,0,9\n", "no place for start, stop"),
+        ("wav.scp", "path,duration\na.wav,3\n", "is an id"),
+        ("wav.scp", "id,path\nu,a,b.wav\n", "wav.scp:2: .*double quotes"),
+        ("segments", "utt\trec\tstart\tduration\nu\tr\t1\t2\n", "durations where end times belong"),
+        ("utt2spk", "a,s\nb,#N/A\n", "utt2spk:2: #N/A is a spreadsheet's error"),
+        ("utt2spk", "a s\n#REF! s\n", "utt2spk:2: #REF! is a spreadsheet's error"),
+    ],
+)
+def test_tables_that_cannot_be_read_say_why(tmp_path, name, text, message):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(BeseError, match=message):
+        read_table(tmp_path / name)

@@ -1,3 +1,6 @@
+import io
+import sys
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,8 +8,9 @@ from hypothesis import strategies as st
 
 from bese.errors import BeseError
 from bese.trials import columns
+from bese.trials.enrolment import read_enrol_map
 from bese.trials.lists import match_keys, read_trials, write_trials
-from bese.trials.scores import join_scores, read_scores
+from bese.trials.scores import join_scores, read_scores, write_scores
 
 ROWS = [("a", "b", True), ("a", "c", False), ("c", "d", True), ("b", "d", False)]
 SCORES = [0.5, -1.25, 3.0, -0.001]
@@ -216,3 +220,61 @@ def test_scores_are_joined_by_key(file):
 def test_bad_scores_are_named(file, text, message):
     with pytest.raises(BeseError, match=message):
         join_scores(read_scores(file(text, "scores")), read_trials(file("1 a b\n0 a c\n")))
+
+
+@pytest.mark.parametrize("value", ["#N/A", "#VALUE!", "#DIV/0!", "#NAME?", "#NV", "#¡REF!", "#N/D", "#ЗНАЧ!"])
+@pytest.mark.parametrize(("header", "mark"), [("label,enrol,test\n", ","), ("# my list\n", " "), ("\n", "\t")])
+def test_a_spreadsheets_error_is_no_comment(file, value, header, mark):
+    rows = f"1 a b\n{value} a c\n0 b c\n{value} c d\n{value} a d\n".replace(" ", mark)
+    with pytest.raises(BeseError, match="list:3: 3 of 5 trials have an unknown label"):
+        read_trials(file(header + rows))
+    with pytest.raises(BeseError, match="on line 2"):
+        read_scores(file(f"0.5 a b\n{value} a c\n0.1 b c\n".replace(" ", mark)))
+
+
+def test_comments_stay_comments(file):
+    assert len(read_trials(file("#TODO more\n#### part 1\n#1 a c\n#\n1 a b\n#NB these are hard!\n0 b c\n"))) == 2
+
+
+def test_a_dash_is_a_standard_stream_only_when_asked(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO("zoë b target\n".encode("utf-16"))))
+    trials = read_trials("-", stdin=True)
+    write_scores("-", trials, np.array([0.5]), stdout=True)
+    assert capsys.readouterr().out == "zoë b 0.5\n" and not list(tmp_path.iterdir())
+    with pytest.raises(BeseError, match="standard input: holds no trials"):
+        read_scores("-", stdin=True)
+    with pytest.raises(BeseError, match="no such file"):
+        read_scores("-")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "M1 u0 u1\nM2 u2\n",
+        "M1 u0\nM2 u2\nM1 u1\nM1 u0\n",
+        "M1 u0,u1\nM2 u2\n",
+        "# my models\nM1\tu0, u1\nM2\tu2\n",
+        "M1;u0;u1\nM2;u2;\n;;\n",
+        'Speaker ID,Files\nM1,"u0,u1"\nM2,u2\n',
+        "modelid\tsegmentid\nM1\tu0\nM1\tu1\nM2\tu2\n",
+        "modelid segment side\nM1 u0 a\nM1 u1 a\nM2 u2 a\n",
+        "M1 u0 a\nM1 u1 a\nM2 u2 a\n",
+        "segmentid,gender,modelid\nu0,f,M1\nu1,f,M1\nu2,m,M2\n",
+        "model-id phrase-id enroll-file-id1 enroll-file-id2\nM1 07 u0 u1\nM2 03 u2\n",
+    ],
+)
+@pytest.mark.parametrize("known", [(), ("u0", "u1", "u2")])
+def test_enrolment_maps(file, text, known):
+    assert read_enrol_map(file(text), known) == {"M1": ["u0", "u1"], "M2": ["u2"]}
+
+
+def test_what_is_ambiguous_in_an_enrolment_map(file):
+    assert read_enrol_map(file("M u0 a\nM u1 b\n")) == {"M": ["u0-A", "u1-B"]}
+    assert read_enrol_map(file("M u0 a\n"), ["u0", "a"]) == {"M": ["u0", "a"]}
+    assert read_enrol_map(file("M x,1 y\n"), ["x,1", "y"]) == {"M": ["x,1", "y"]}
+    assert read_enrol_map(file("spk utt1 utt2\n")) == {"spk": ["utt1", "utt2"]}
+    assert read_enrol_map(file('M,"my call.wav",b.wav\n')) == {"M": ["my call.wav", "b.wav"]}
+    for text, message in (("M u\nN\n", "list:2: 'N' has no utt"), ("M u\n#N/A v\n", "list:2: #N/A"), ("", "no models")):
+        with pytest.raises(BeseError, match=message):
+            read_enrol_map(file(text))
