@@ -18,7 +18,8 @@ from bese.errors import BeseError
 _SAMPLE_KEYS, _RATE_KEYS = ("array", "waveform", "raw"), ("sampling_rate", "sample_rate")
 _FILE_START = re.compile(
     rb"RIF[FX]|riff|RF64|BW64|FORM|fLaC|OggS|ID3|NIST|\.snd|dns\.|caff|#!AMR|#!SILK|wvpk|MAC |TTA1|FLV|ADIF|Creative"
-    rb"|\x1aE\xdf\xa3|0&\xb2u|....(ftyp|moov|mdat|free|wide)|\x0bw|G@|\xff[\xe2\xe3\xf0-\xf5\xf8-\xfd]",
+    rb"|\x1aE\xdf\xa3|0&\xb2u|....(ftyp|moov|mdat|free|wide)|\x0bw|G@|\xff[\xe2\xe3\xf0-\xf5\xf8-\xfd]"
+    rb"|\0+\xff[\xe2\xe3\xf2\xf3\xfa\xfb].{11,36}(Xing|Info)",
     re.DOTALL,
 )
 _BARE_SAMPLES = (

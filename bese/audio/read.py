@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 
 from bese.audio.channels import Mixer, check_channel
-from bese.audio.decoders import Undecodable
+from bese.audio.damage import Undecodable
 from bese.audio.resample import margin, ratio, resample_blocks
 from bese.audio.sources import Source, open_entry, open_file, open_stream
 from bese.errors import BeseError

@@ -4,6 +4,8 @@ import logging
 import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, lru_cache
+from itertools import tee
+from operator import itemgetter
 
 import numpy as np
 
@@ -84,6 +86,20 @@ def resample_blocks(blocks: Iterable[np.ndarray], from_rate: int, to_rate: int) 
         yield convert(held)[done // down * up :]
     if from_rate < to_rate:
         _notice_upsampling()
+
+
+def resample_channels(
+    blocks: Iterable[np.ndarray], channels: int, from_rate: int, to_rate: int
+) -> Iterator[np.ndarray]:
+    """As ``resample_blocks``, for blocks of (frames, channels)."""
+    if from_rate == to_rate:
+        return iter(blocks)
+    full = (
+        block if block.shape[1] == channels else block.mean(1, keepdims=True).repeat(channels, 1) for block in blocks
+    )
+    columns = [map(itemgetter((slice(None), channel)), copy) for channel, copy in enumerate(tee(full, channels))]
+    converted = [resample_blocks(column, from_rate, to_rate) for column in columns]
+    return (np.stack(parts, axis=1) for parts in zip(*converted, strict=True))
 
 
 def resample(samples: np.ndarray, from_rate: int, to_rate: int) -> np.ndarray:

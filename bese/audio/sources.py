@@ -1,24 +1,29 @@
 """Opening whatever a wav.scp entry names: a file, a place in an ark, or a command's output."""
 
-import io
+import math
 import os
+import re
 import shutil
 import stat
 import subprocess
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from typing import IO, Any, NamedTuple, cast
+from typing import IO, NamedTuple, cast
 
-from bese.audio.decoders import Decoder, Undecodable, open_decoder
+from bese.audio.damage import Losses, Undecodable
+from bese.audio.decoders import Decoder, open_decoder
+from bese.audio.windows import Window
 from bese.errors import BeseError
 from bese.formats.locations import split_position
 from bese.formats.pipes import Conversion, command_words, is_pipe, recognise
 
 MAX_PIPE_BYTES = 1 << 32
 PIPE_BYTES_IN_MEMORY = 1 << 25
-# sox estimates the length in a piped header before its effects have run.
-PIPE_SLACK = 0.01
+# Where a program found its input cut short, a length below this was true; one above it came from an endless pipe.
+PIPE_BELIEVED_BYTES = 1 << 24
+# These hand on the header of a stored file. Other programs write theirs before they know the length.
+_COPIES = re.compile(r"(?:^|[|;&])\s*(?:\S*/)?(\w*cat|head|tail|dd|tar|g?unzip|gzip|bzip2|xz|zstd|curl|wget)\s[^|]*\|$")
 # A scheduler signals every process of a job. A command that died of that says nothing about its audio.
 PIPE_ATTEMPTS = 3
 
@@ -30,31 +35,6 @@ class Source(NamedTuple):
     rate: int | None = None  # that the entry converts to
 
 
-class _Window(io.RawIOBase):
-    """``size`` bytes of a file from where it stands, as a file of their own."""
-
-    def __init__(self, file: IO[bytes], size: int) -> None:
-        self.file, self.origin, self.position = file, file.tell(), 0
-        self.size = min(size, os.fstat(file.fileno()).st_size - self.origin)
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        self.position = max(offset + (0, self.position, self.size)[whence], 0)
-        return self.position
-
-    def readinto(self, buffer: Any) -> int:
-        self.file.seek(self.origin + self.position)
-        data = self.file.read(max(min(len(buffer), self.size - self.position), 0))
-        buffer[: len(data)] = data
-        self.position += len(data)
-        return len(data)
-
-
 def _in_ark(file: IO[bytes], offset: int) -> IO[bytes]:
     file.seek(min(offset, 1 << 40))
     head = file.read(16)
@@ -64,11 +44,11 @@ def _in_ark(file: IO[bytes], offset: int) -> IO[bytes]:
         skip, size = 6 + head[5], int.from_bytes(head[6 : 6 + head[5]], "little")
     else:
         raise Undecodable("is not the start of audio in that ark")
-    file.seek(offset + skip)
-    return cast(IO[bytes], _Window(file, size))
+    return cast(IO[bytes], Window(file, offset + skip, offset + skip + size))
 
 
-def _run(entry: str, output: IO[bytes], attempts: int = PIPE_ATTEMPTS) -> None:
+def _run(entry: str, output: IO[bytes], attempts: int = PIPE_ATTEMPTS) -> str:
+    """Returns the end of what the command wrote on stderr."""
     with (
         tempfile.TemporaryFile() as stderr,
         subprocess.Popen(
@@ -86,13 +66,20 @@ def _run(entry: str, output: IO[bytes], attempts: int = PIPE_ATTEMPTS) -> None:
             output.seek(0)
             output.truncate()
             return _run(entry, output, attempts - 1)
+        stderr.seek(max(stderr.seek(0, os.SEEK_END) - 1000, 0))
+        said = stderr.read().decode(errors="replace").strip() or "nothing on stderr"
         if status or not output.tell():
-            stderr.seek(max(stderr.seek(0, os.SEEK_END) - 1000, 0))
-            said = stderr.read().decode(errors="replace").strip() or "nothing on stderr"
             outcome = f"exited with status {status}" if status else "wrote no audio"
             cure = "Install the program or put it on PATH." if status == 127 else "Correct the command in wav.scp."
             raise BeseError(f"`{entry}` {outcome}: {said}\n{cure}")
     output.seek(0)
+    return said
+
+
+def _believed_bytes(entry: str, said: str) -> float:
+    if _COPIES.search(entry):
+        return math.inf
+    return PIPE_BELIEVED_BYTES if "Premature EOF" in said else 0
 
 
 def _checked(path: str) -> str:
@@ -121,7 +108,7 @@ def _naming(name: str) -> Iterator[None]:
 
 @contextmanager
 def open_file(path: str) -> Iterator[Source]:
-    with _naming(path), open_decoder(_checked(path)) as decoder:
+    with _naming(path), open_decoder(_checked(path), Losses(path)) as decoder:
         yield Source(path, decoder)
 
 
@@ -131,7 +118,7 @@ def open_stream(file: IO[bytes], name: str) -> Iterator[Source]:
         if not file.seek(0, os.SEEK_END):
             raise Undecodable("is an empty file")
         file.seek(0)
-        with open_decoder(file) as decoder:
+        with open_decoder(file, Losses(name)) as decoder:
             yield Source(name, decoder)
 
 
@@ -148,7 +135,8 @@ def open_entry(entry: str, allow_pipes: bool) -> Iterator[Source]:
             else:
                 source = _in_ark(stack.enter_context(open(_checked(ark), "rb")), offset)
             try:
-                decoder = stack.enter_context(open_decoder(_checked(source) if isinstance(source, str) else source))
+                source = _checked(source) if isinstance(source, str) else source
+                decoder = stack.enter_context(open_decoder(source, Losses(name)))
             except Undecodable as error:
                 # The program that the entry names may know a coding that the libraries do not.
                 words = command_words(entry) if is_pipe(entry) and allow_pipes else None
@@ -163,5 +151,5 @@ def open_entry(entry: str, allow_pipes: bool) -> Iterator[Source]:
                 "Drop --no-pipes if you trust this wav.scp, or point the entry at an audio file."
             )
         output = stack.enter_context(tempfile.SpooledTemporaryFile(PIPE_BYTES_IN_MEMORY))
-        _run(entry, output)
-        yield Source(name, stack.enter_context(open_decoder(output, PIPE_SLACK)))
+        losses = Losses(name, _believed_bytes(entry, _run(entry, output)))
+        yield Source(name, stack.enter_context(open_decoder(output, losses)))

@@ -55,7 +55,7 @@ def test_formats_whole_and_cut_without_any_program(tmp_path, name, options, tole
         assert_close(read_audio(entry, RATE, 1.25, 1.75), tone(2, pitch=437)[20000:28000], tolerance)
 
 
-@pytest.mark.parametrize(("name", "options"), [entry[:2] for entry in FORMATS if entry[0] != "a.mp3"])
+@pytest.mark.parametrize(("name", "options"), [entry[:2] for entry in FORMATS])
 def test_truncated_files_are_errors(tmp_path, name, options):
     path = write_audio(tmp_path / name, np.random.default_rng(0).uniform(-0.5, 0.5, 32000).astype("f"), **options)
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
