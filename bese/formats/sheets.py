@@ -21,7 +21,7 @@ _TITLES = {
     "id": rf"id|key|name|uid|(utt|utterance|seg|segment|clip){_ID}",
     "recording": rf"(rec|reco|recording){_ID}|(wav|audio|file)id",
     "path": r"(wav|audio|sound)?(file)?(path|name)?|entry|command|location|(ext(ended)?|rx)filename|ark|feats?",
-    "speaker": rf"(spk|spkr|speaker|client){_ID}",
+    "speaker": rf"(spk|spkr|speaker|client|model){_ID}",
     "start": r"(seg(ment)?)?(start|begin|onset|offset)(time)?(s|secs?|seconds)?",
     "end": r"(seg(ment)?)?(end|stop)(time)?(s|secs?|seconds)?",
     "duration": r"(dur|duration|length|len)(s|secs?|seconds)?|seconds",
@@ -55,6 +55,11 @@ def delimiter_of(lines: list[str]) -> str | None:
     if tabbed and (_is_header(lines[0].split("\t")) or any(re.search(r'(^|\t)"[^\t]*"(\t|$)', line) for line in lines)):
         return "\t"
     return None
+
+
+def _is_comment(line: str) -> bool:
+    """An id may begin with #, but none is # alone."""
+    return not line.split(None, 1)[0].strip("#")
 
 
 def _role(title: str) -> str | None:
@@ -146,17 +151,27 @@ def _kaldi_rows(path: Path, lines: Lines) -> Iterator[tuple[int, str, str]]:
         yield number, fields[0], fields[1] if len(fields) == 2 else ""
 
 
+def without_preamble(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
+    """Drops comments and a sheet's title, where a header follows them."""
+    for at, (_, line) in enumerate(lines[:HEAD_LINES]):
+        cells = [cell for cell in re.split(r"[,;|\t]", line) if cell.strip()]
+        if len(cells) > 1 and not line.startswith("#"):
+            above = all(text.startswith("#") or re.fullmatch(r"[^,;|]*[,;|]+|\S+", text) for _, text in lines[:at])
+            return lines[at:] if above and _is_header(cells) and not lines[0][1].startswith("sep=") else lines
+    return lines
+
+
 def rows_in(path: Path, lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str, str]]:
     """Line number, key and value of each of a table's stripped, non-blank lines."""
-    head = list(islice(lines, HEAD_LINES))
+    head = without_preamble(list(islice(lines, HEAD_LINES)))
     if not head:
         return
-    delimiter = delimiter_of([line for _, line in head])
+    delimiter = delimiter_of([line for _, line in head if not _is_comment(line)] or ["#"])
     words = head[0][1].lstrip("#").split()
     headed = delimiter is None and len(head) > 1 and _is_header(words) and all(map(_role, words))
     if headed:
         head[0] = head[0][0], " ".join(words)
-    every = chain(head, lines)
+    every = (row for row in chain(head, lines) if row[1][0] != "#" or not _is_comment(row[1]))
     for row in _split_rows(path, every, delimiter, headed) if delimiter or headed else _kaldi_rows(path, every):
         number, key, value = row
         if key[0] in "#E" or (value[:1] in "#E" and path.name != "text"):

@@ -1,11 +1,12 @@
 """Enrolment maps: which utterances make up each model."""
 
+import csv
 import re
 from collections.abc import Collection
 from pathlib import Path
 
 from bese.errors import BeseError
-from bese.formats.sheets import ERROR_VALUE, check_cells
+from bese.formats.sheets import ERROR_VALUE, check_cells, without_preamble
 from bese.formats.text import read_lines
 
 LAYOUT = "Write `MODEL UTTERANCE...`, on one line or on several."
@@ -19,19 +20,21 @@ _CELL = re.compile(r'"([^"]*)"|([^\s,;|"]+)')
 _LIST_MARKS = re.compile(r"[\s,;|]+")
 
 
+def _listed(cell: str, known: Collection[str]) -> list[str]:
+    one_path = re.fullmatch(r"[^,;|]*\.\w+", cell) and not re.search(r"\.\w+\s", cell)
+    return [cell] if cell in known or one_path else [name for name in _LIST_MARKS.split(cell) if name]
+
+
 def _cells(line: str, known: Collection[str]) -> list[str]:
-    """White space, commas, semicolons and bars all separate, unless they are part of a known id."""
+    """White space, commas, semicolons and bars all separate, unless they are part of a known id or of a path."""
     words = line.split()
     if len(words) > 1 and all(word in known for word in words[1:]) and not re.search(r'^"|[,;|]$', words[0]):
         return words
-    if "\t" in line and '"' not in line:
-        line = " ".join(f'"{cell.strip()}"' for cell in line.split("\t"))
-    cells = []
-    for quoted, bare in _CELL.findall(line):
-        cell = quoted or bare
-        one_path = re.fullmatch(r"[^,;|]*\.\w+", cell) and not re.search(r"\.\w+\s", cell)
-        cells += [cell] if cell in known or one_path else _LIST_MARKS.split(cell)
-    return [cell for cell in cells if cell]
+    if '"' not in line and (mark := re.match(r"[^\s,;|]+([\t,;|])", line)):
+        cells = [cell.strip() for cell in line.split(mark[1])]
+    else:
+        cells = [quoted or bare for quoted, bare in _CELL.findall(line)]
+    return [name for cell in cells for name in _listed(cell, known)]
 
 
 def _header(line: str, known: Collection[str]) -> list[str | None] | None:
@@ -46,31 +49,36 @@ def _header(line: str, known: Collection[str]) -> list[str | None] | None:
     return None if numbered and not names[roles.index("model")].endswith("id") else roles
 
 
-def _by_header(path: Path, number: int, line: str, roles: list[str | None], known: Collection[str]) -> list[str]:
+def _by_header(
+    path: Path, number: int, line: str, roles: list[str | None], mark: str | None, known: Collection[str]
+) -> list[str]:
     """The model, its utterances and, if there is such a column, the side."""
-    cells = _cells(line, known)
-    if len(cells) < len(roles) and set(roles[len(cells) :]) - {"utterances", None}:
-        raise BeseError(f"{path}:{number}: has fewer columns than the header. Complete or delete the line.")
+    cells = next(csv.reader([line], delimiter=mark, skipinitialspace=True)) if mark and mark in line else line.split()
     # What is left over belongs to the list of utterances.
     at = roles.index("utterances")
     spread = roles[:at] + ["utterances"] * (len(cells) - len(roles)) + roles[at:]
-    return [cell for role in TITLES for cell, its in zip(cells, spread, strict=False) if its == role]
+    found = {role: [cell.strip() for cell, its in zip(cells, spread, strict=False) if its == role] for role in TITLES}
+    if lacking := [role for role in ("model", "side") if role in roles and not any(found[role])]:
+        raise BeseError(f"{path}:{number}: has no {lacking[0]}. Complete or delete the line.")
+    members = [name for cell in found["utterances"] for name in _listed(cell, known)]
+    return [found["model"][0], *members, *found["side"][:1]]
 
 
 def read_enrol_map(path: Path | str, known: Collection[str] = ()) -> dict[str, list[str]]:
     """Each model's utterances. ``known`` are the ids that have embeddings, which settle what is ambiguous."""
     path, known = Path(path), set(known)
     rows: list[tuple[int, list[str]]] = []
-    roles = None
-    for number, line in read_lines(path):
+    roles, mark = None, None
+    for number, line in without_preamble(list(read_lines(path))):
         if not rows and roles is None and (roles := _header(line, known)):
+            mark = next((mark for mark in "\t,;|" if mark in line), None)
             continue
         cells = _cells(line, known)
         comment = line.startswith("#") and not ERROR_VALUE.match(line) and not known.intersection(cells[1:2])
         if not cells or comment or line.startswith(("sep=", "# ")):
             continue
         check_cells(path, number, cells)
-        rows.append((number, _by_header(path, number, line, roles, known) if roles else cells))
+        rows.append((number, _by_header(path, number, line, roles, mark, known) if roles else cells))
     if not rows:
         raise BeseError(f"{path}: holds no models. {LAYOUT}")
 

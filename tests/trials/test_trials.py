@@ -275,6 +275,8 @@ def test_what_is_ambiguous_in_an_enrolment_map(file):
     assert read_enrol_map(file("M x,1 y\n"), ["x,1", "y"]) == {"M": ["x,1", "y"]}
     assert read_enrol_map(file("spk utt1 utt2\n")) == {"spk": ["utt1", "utt2"]}
     assert read_enrol_map(file('M,"my call.wav",b.wav\n')) == {"M": ["my call.wav", "b.wav"]}
+    sheet = "Our speakers,\n,\nspeaker,file\nAnn Lee,my call.wav\n"
+    assert read_enrol_map(file(sheet)) == {"Ann Lee": ["my call.wav"]}
     for text, message in (("M u\nN\n", "list:2: 'N' has no utt"), ("M u\n#N/A v\n", "list:2: #N/A"), ("", "no models")):
         with pytest.raises(BeseError, match=message):
             read_enrol_map(file(text))
