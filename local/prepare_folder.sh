@@ -4,4 +4,4 @@
 set -euo pipefail
 # shellcheck source=/dev/null
 . "$(dirname "$0")/../path.sh"
-exec bese prepare folder "$@"
+exec bese prepare folder ${BESE_SKIP_BAD:+--skip-bad} "$@"

@@ -4,4 +4,4 @@
 set -euo pipefail
 # shellcheck source=/dev/null
 . "$(dirname "$0")/../path.sh"
-exec bese prepare voxceleb1 "$@"
+exec bese prepare voxceleb1 ${BESE_SKIP_BAD:+--skip-bad} "$@"

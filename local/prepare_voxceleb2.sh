@@ -4,4 +4,4 @@
 set -euo pipefail
 # shellcheck source=/dev/null
 . "$(dirname "$0")/../path.sh"
-exec bese prepare voxceleb2 "$@"
+exec bese prepare voxceleb2 ${BESE_SKIP_BAD:+--skip-bad} "$@"

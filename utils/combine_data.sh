@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Joins data dirs.
-# Usage: utils/combine_data.sh <dest-dir> <src-dir>...
+# Usage: utils/combine_data.sh [--extra-files "NAME..."] <dest-dir> <src-dir>...
 set -euo pipefail
 # shellcheck source=/dev/null
 . "$(dirname "$0")/../path.sh"

@@ -2,7 +2,7 @@
 # Makes .venv and installs BESE into it, unless that is done and pyproject.toml has not changed since.
 # Usage: utils/install.sh [test|dev|onnx]     the optional dependencies to add
 set -euo pipefail
-root=$(cd "$(dirname "$0")/.." && pwd)
+root=$(cd -P "$(dirname "$0")/.." && pwd)
 extra=${1:-}
 stamp=$root/.venv/.installed${extra:+-$extra}
 

@@ -1,52 +1,40 @@
 # shellcheck shell=bash
-# What the steps share. `cmd` is a job runner in Kaldi's convention, with or without options of its own.
+# How the steps start jobs. `cmd` is a job runner in Kaldi's convention, with or without options of its own.
 
-trap : USR1 # a request for a checkpoint, when there is no training to pass it to
+# shellcheck source=utils/signals.sh
+. "$BESE_ROOT/utils/signals.sh"
 
 # Runs $cmd with the given arguments. Its words are split on spaces and never evaluated.
 launch() {
-  local runner
-  if [ -n "${cmd:-}" ]; then read -r -a runner <<<"$cmd"; else runner=("$BESE_ROOT/utils/run_jobs.sh"); fi
-  passing_signals "${runner[@]}" "$@"
+  passing_signals bese submit "${cmd:-}" "$@"
 }
 
-# Bash would die of SIGUSR1 or SIGTERM and leave the command running, with no checkpoint written.
-passing_signals() {
-  local child status=0 name
-  "$@" &
-  child=$!
-  # shellcheck disable=SC2064
-  for name in TERM USR1; do trap "kill -s $name $child 2>/dev/null || true" "$name"; done
-  # A background command ignores SIGINT, so Ctrl-C goes on as SIGTERM.
-  trap 'kill -s TERM "$child" 2>/dev/null || true' INT
-  until wait "$child"; do
-    status=$?
-    kill -0 "$child" 2>/dev/null || break
-    status=0
-  done
-  trap - TERM INT
-  trap : USR1
-  return "$status"
+default_jobs() {
+  local cores
+  # Only nproc knows what a scheduler gave us, but macOS lacks it.
+  cores=$(env -u OMP_NUM_THREADS nproc 2>/dev/null || getconf _NPROCESSORS_ONLN)
+  echo $((cores < 8 ? cores : 8))
 }
 
 # Usage: sharded LOG_PREFIX COMMAND...     $nj jobs, then the check that they are complete
 sharded() {
   local log=$1 resources=()
   shift
+  if [ "${nj:?}" -lt 1 ]; then nj=$(default_jobs); fi
   if [ "${gpu:-false}" = true ]; then resources=(--gpu 1); fi
-  launch ${resources[@]+"${resources[@]}"} "JOB=1:${nj:?}" "$log.JOB.log" "$@" --nj "$nj" --job JOB
-  if [ "$nj" -gt 1 ]; then "$@" --merge; fi
+  launch ${resources[@]+"${resources[@]}"} "JOB=1:$nj" "$log.JOB.log" "$@" --nj "$nj" --job JOB
+  if [ "$nj" -gt 1 ]; then passing_signals "$@" --merge; fi
 }
 
-# Usage: training EXP_DIR COMMAND...     one job, with $ngpu GPUs if any
+# Usage: training EXP_DIR COMMAND...     one job, with $ngpu GPUs if any. A queue gets it again while it makes progress.
 training() {
-  local log=$1/log/train.log
+  local log=$1/log/train.log submit=(bese submit "--checkpoints=$1/checkpoints" "${cmd:-}")
   shift
   if [ "${node_rank:?}" -gt 0 ]; then log=${log%.log}.node$node_rank.log; fi
   if [ "${ngpu:?}" -gt 0 ]; then
-    launch --gpu "$ngpu" "$log" "$@" --ngpu "$ngpu" --node-rank "$node_rank"
+    passing_signals "${submit[@]}" --gpu "$ngpu" "$log" "$@" --ngpu "$ngpu" --node-rank "$node_rank"
   else
-    launch "$log" "$@" --node-rank "$node_rank"
+    passing_signals "${submit[@]}" "$log" "$@" --node-rank "$node_rank"
   fi
 }
 

@@ -2,11 +2,33 @@
 # Source this after giving each option's variable its default: `stop_stage=7` declares --stop-stage.
 # Accepts --stop-stage 6, --stop_stage 6 and --stop-stage=6. A default of true or false makes a switch
 # (--flag, --flag false); a whole number as default admits only numbers. Other arguments stay in "$@".
+# --config FILE sources a file of name=value lines first, as in Kaldi. Where there is a --conf, a YAML file is that.
 
 _option_fail() {
   printf '%s: %s\n' "$0" "$1" >&2
   exit 2
 }
+
+_option_is_yaml() { [[ -n ${conf+declared} && ($1 = *.yaml || $1 = *.yml || ! -f $1) ]]; }
+
+# Before the other options, so that the command line wins wherever --config stands in it.
+_option_flag=''
+for _option_value in "$@"; do
+  [ "$_option_value" != -- ] || break
+  if [[ $_option_flag = --config || $_option_value = --config=* ]]; then
+    _option_value=${_option_value#--config=}
+    if _option_is_yaml "$_option_value"; then
+      conf=$_option_value
+    else
+      [ -f "$_option_value" ] || _option_fail "--config $_option_value: no such file. Check the path."
+      if grep -Eq '^[[:space:]]*(--|[[:alnum:]_.]+:)' <"$_option_value"; then
+        _option_fail "--config takes a file of name=value lines, and $_option_value is another kind of conf. See --help."
+      fi
+      eval "$(tr -d '\r' <"$_option_value")"
+    fi
+  fi
+  _option_flag=$_option_value
+done
 
 while [ $# -gt 0 ]; do
   case $1 in
@@ -14,7 +36,17 @@ while [ $# -gt 0 ]; do
       _option_script=$0
       [ -f "$_option_script" ] || _option_script=${0##*/} # the script has changed to its own folder
       sed -n -e '1{/^#!/d;}' -e '/^# *shellcheck /d' -e '/^#/!q' -e 's/^# \{0,1\}//p' <"$_option_script"
+      if [ -n "${_more_help:-}" ]; then printf '%s\n' "$_more_help"; fi
       exit 0
+      ;;
+    --config)
+      [ $# -ge 2 ] || _option_fail "--config needs a value. See --help."
+      shift 2
+      continue
+      ;;
+    --config=*)
+      shift
+      continue
       ;;
     --)
       shift
@@ -56,5 +88,5 @@ while [ $# -gt 0 ]; do
   eval "$_option_name=\$_option_value" # evaluates the checked name, never the value
 done
 
-unset -f _option_fail
+unset -f _option_fail _option_is_yaml
 unset _option_flag _option_name _option_default _option_value

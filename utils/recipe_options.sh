@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Source this in a recipe, after the defaults of its own options, with those options' names in `own_options`.
+# For a recipe that ends in hand_over. Source it after the defaults of its own options, named in `own_options`.
 # It sets them, and leaves every other argument in `passed_on` for the top-level run.sh.
 
 passed_on=()

@@ -1,4 +1,4 @@
-"""``bese data ...`` and ``bese run-jobs``: what Kaldi keeps in utils/."""
+"""``bese data ...``, ``run-jobs`` and ``submit``: what Kaldi keeps in utils/."""
 
 import argparse
 from pathlib import Path
@@ -47,7 +47,7 @@ def _subset(args: argparse.Namespace) -> None:
 def _combine(args: argparse.Namespace) -> None:
     from bese.datadirs.reshape import combine
 
-    combine(args.dest_dir, args.src_dirs)
+    combine(args.dest_dir, args.src_dirs, args.extra_files.split())
 
 
 def _trials(args: argparse.Namespace) -> None:
@@ -87,6 +87,18 @@ def _run_jobs(args: argparse.Namespace) -> int:
     return runner.run(runner.parse(args.words))
 
 
+def _submit(args: argparse.Namespace) -> int:
+    from bese.jobs import submit
+
+    words, checkpoints = list(args.words), None
+    if words and words[0].startswith("--checkpoints="):
+        checkpoints = Path(words.pop(0).partition("=")[2])
+    if len(words) < 3:
+        print(f"usage: {submit.USAGE}\n\n{submit.HELP}")
+        return 0 if words in (["-h"], ["--help"]) else 2
+    return submit.submit(words[0].split(), words[1:], checkpoints)
+
+
 def _paths(parser: argparse.ArgumentParser, *names: str) -> argparse.ArgumentParser:
     for name in names:
         parser.add_argument(name, type=Path, metavar=name.upper())
@@ -110,6 +122,8 @@ def _add_reshaping(tools: Commands) -> None:
 
     parser = command(tools, "combine", _combine, "join data dirs", "Files that not all of them have are left out.")
     _paths(parser, "dest_dir").add_argument("src_dirs", type=Path, nargs="+", metavar="SRC_DIR")
+    parser.add_argument("--extra-files", metavar='"NAME..."', default="", help="other files to join, line by line")
+    parser.add_argument("--skip-fix", help=argparse.SUPPRESS)  # Kaldi's; the result needs no fixing here
 
 
 def add_commands(commands: Commands) -> None:
@@ -141,8 +155,10 @@ def add_commands(commands: Commands) -> None:
     _paths(command(tools, "overlap", _overlap, summary), "train_dir", "test_dir")
 
     # No character marks an option here: a cluster's options and the job's own must all pass through.
-    parser = commands.add_parser(
-        "run-jobs", help="run jobs locally, as Kaldi's run.pl", prefix_chars="\0", add_help=False
-    )
-    parser.add_argument("words", nargs=argparse.REMAINDER)
-    parser.set_defaults(run=_run_jobs)
+    for name, run, summary in (
+        ("run-jobs", _run_jobs, "run jobs locally, as Kaldi's run.pl"),
+        ("submit", _submit, "run jobs through any Kaldi runner, and look after them"),
+    ):
+        parser = commands.add_parser(name, help=summary, prefix_chars="\0", add_help=False)
+        parser.add_argument("words", nargs=argparse.REMAINDER)
+        parser.set_defaults(run=run)

@@ -19,6 +19,10 @@ RESUMES = "An interrupted run redoes only what is missing."
 def add_commands(commands: Commands) -> None:
     parser = command(commands, "fbank", fbank, "compute features (stage 2)", f"Writes OUT_DIR/feats.scp. {RESUMES}")
     _add_dirs(parser)
+    summary = "as in Kaldi, also put feats.scp, utt2num_frames, utt2dur, frame_shift and conf/ in DATA_DIR"
+    parser.add_argument("--update-data-dir", action="store_true", help=summary)
+    for name in ("utt2num-frames", "utt2dur"):
+        parser.add_argument(f"--no-{name}", action="store_true", help="leave that file out of the update")
     add_fbank_option(parser)
     add_job_options(parser)
 
@@ -72,13 +76,16 @@ def _refuse_data_dir(out: Path, source: Path) -> None:
 
 def fbank(args: argparse.Namespace) -> None:
     from bese.datadirs.datadir import DataDir
+    from bese.features.in_data_dir import add_features
     from bese.features.options import read_fbank_conf
     from bese.features.stored import FeatureWriting
 
     options, data = read_fbank_conf(args.fbank_conf), DataDir(args.data)
     _refuse_data_dir(args.out, args.data)
     recipe = {"fbank": options.plain()}
-    run_sharded(FeatureWriting(data.utterances, args.out, recipe, options, read_policy(args)), args)
+    complete = run_sharded(FeatureWriting(data.utterances, args.out, recipe, options, read_policy(args)), args)
+    if complete and args.update_data_dir:
+        add_features(data, args.out, options, not args.no_utt2num_frames, not args.no_utt2dur, not args.no_pipes)
 
 
 def pack(args: argparse.Namespace) -> None:

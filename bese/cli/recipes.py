@@ -1,4 +1,4 @@
-"""bese sweep."""
+"""bese run, init, sweep and find-conf."""
 
 import argparse
 from pathlib import Path
@@ -7,33 +7,68 @@ from bese.cli.parsing import Commands, command, positive_int
 
 
 def add_commands(commands: Commands) -> None:
-    details = "`run.sh --sweep GRID` calls this with its own settings."
+    # No character marks an option here: all of them, --help too, are the recipe's.
+    summary = "train and measure a model, from data dirs to a report"
+    parser = commands.add_parser("run", help=summary, prefix_chars="\0", add_help=False)
+    parser.add_argument("words", nargs=argparse.REMAINDER)
+    parser.set_defaults(run=run)
+
+    details = "It holds run.sh, cmd.sh, path.sh, conf/, steps/, utils/ and local/."
+    parser = command(commands, "init", init, "write a recipe folder to edit", details)
+    parser.add_argument("folder", metavar="DIR", type=Path, help="a new or empty folder")
+
+    details = "The recipe is ./run.sh if there is one, else that of `bese run`."
     parser = command(commands, "sweep", sweep, "run a recipe over a grid of settings, then report", details)
     parser.add_argument("grid", metavar="GRID", help="such as 'front.objective.lambda=0,2 back.objective.gamma=0,1'")
-    parser.add_argument("recipe", metavar="RUN_SH", nargs="+", help="after --: run.sh and its options")
-    parser.add_argument("--exp", metavar="DIR", type=Path, required=True, help="the recipe's --exp")
-    parser.add_argument("--front-conf", metavar="FILE", type=Path, required=True, help="base of every front end")
-    parser.add_argument("--back-conf", metavar="FILE", type=Path, required=True, help="base of every back end, or none")
-    parser.add_argument("--parallel", metavar="N", type=positive_int, default=1, help="runs at once (default: 1)")
-    parser.add_argument(
-        "--paper", metavar="NAME", choices=("", "voxceleb1", "voxceleb2"), default="", help="passed to `bese report`"
-    )
-    parser.add_argument("--note", metavar="TEXT", default="", help="passed to `bese report`")
+    summary = "after --: options of the recipe, or another run.sh and its options"
+    # With "*", argparse would find none as soon as it had read GRID.
+    parser.add_argument("recipe", metavar="RECIPE", nargs="+", default=[], help=summary).required = False
+    parser.add_argument("--exp", metavar="DIR", type=Path, help="the recipe's --exp")
+    parser.add_argument("--front-conf", metavar="CONF", type=Path, help="base of every front end")
+    parser.add_argument("--back-conf", metavar="CONF", type=Path, help="base of every back end, or none")
+    parser.add_argument("--parallel", metavar="N", type=positive_int, help="runs at once (default: 1)")
+    parser.add_argument("--ngpu", metavar="N", type=int, help="GPUs of each run (default: 1, if there are any)")
+    parser.add_argument("--paper", metavar="NAME", choices=("", "voxceleb1", "voxceleb2"), help="for `bese report`")
+    parser.add_argument("--note", metavar="TEXT", help="for `bese report`")
+    parser.add_argument("--front-folder", default="{}", help=argparse.SUPPRESS)
 
     parser = command(commands, "find-conf", find_conf, "print the file that a conf's name or path stands for")
     parser.add_argument("conf", metavar="CONF", type=Path, help="such as laptop")
     parser.add_argument("--folder", metavar="DIR", type=Path, default=Path("conf"), help="of your own confs (conf)")
 
 
+def run(args: argparse.Namespace) -> None:
+    from bese.experiments.folders import run_recipe
+
+    run_recipe(args.words)
+
+
+def init(args: argparse.Namespace) -> None:
+    from bese.experiments.folders import write_recipe
+
+    write_recipe(args.folder)
+    print(f"Wrote {args.folder}. In it, ./run.sh tries the toy corpus, and ./run.sh --help says how to give your data.")
+
+
+def sweep(args: argparse.Namespace) -> None:
+    """A recipe that is given --sweep prepares its data, then calls this with itself and all three settings."""
+    from bese.experiments.folders import run_recipe, split_recipe
+
+    script, options = split_recipe(args.recipe)
+    if not (args.exp and args.front_conf and args.back_conf) or len(options) == len(args.recipe):
+        names = ("exp", "front_conf", "back_conf", "parallel", "ngpu", "paper", "note")
+        given = [f"--{name}={value}" for name in names if (value := getattr(args, name)) is not None]
+        run_recipe([*options, *given, f"--sweep={args.grid}"], script)
+
+    from bese.experiments.sweep import Sweep
+    from bese.report.build import write_report
+
+    grid = Sweep(args.grid, args.front_conf, args.back_conf, args.exp, args.recipe, args.front_folder)
+    folders = grid.run(args.parallel or 1, args.ngpu or 1)
+    print(write_report(folders, args.exp / "sweep" / "report", args.paper or None, args.note or ""))
+
+
 def find_conf(args: argparse.Namespace) -> None:
     from bese import conf_files
 
     print(conf_files.find_conf(args.conf, args.folder))
-
-
-def sweep(args: argparse.Namespace) -> None:
-    from bese.experiments.sweep import Sweep
-    from bese.report.build import write_report
-
-    folders = Sweep(args.grid, args.front_conf, args.back_conf, args.exp, args.recipe).run(args.parallel)
-    print(write_report(folders, args.exp / "sweep" / "report", args.paper or None, args.note))

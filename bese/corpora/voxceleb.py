@@ -11,13 +11,13 @@ from bese.corpora.recordings import (
     Trial,
     audio_files,
     path_id,
-    read_published_trials,
     require_audio,
     trial_ids,
     write_data_dir,
     write_published_trials,
     write_train_and_valid,
 )
+from bese.corpora.voxceleb_lists import find_o_lists, read_list
 from bese.errors import BeseError
 
 log = logging.getLogger(__name__)
@@ -29,10 +29,6 @@ _LAYOUT = {
     2: "vox2_aac.zip (the dev part), so that it holds dev/aac/id00012/<video>/00001.m4a",
 }
 # The first name found is used; for E and H the cleaned lists come first.
-O_LISTS = {
-    "trials": ("veri_test.txt", "voxceleb1_test.txt"),
-    "trials_clean": ("veri_test2.txt", "voxceleb1_test_v2.txt"),
-}
 ALL_LISTS = {
     "trials_e": ("list_test_all2.txt", "list_test_all*.txt"),
     "trials_h": ("list_test_hard2.txt", "list_test_hard*.txt"),
@@ -59,6 +55,11 @@ def find_speakers(corpus: Path, version: int) -> list[Path]:
         folders = [folder for folder in folders if "dev" in places[folder]] or [
             folder for folder in folders if "test" not in places[folder]
         ]
+    if not folders and version == 1 and any(corpus.glob("voxceleb1_wav/*/*_0000001.wav")):
+        raise BeseError(
+            f"{corpus}: is VoxCeleb1's first edition, whose folders are named after people. BESE reads the current "
+            f"one. Request it through {HOME}, then unpack into this folder {_LAYOUT[1]}."
+        )
     if not folders:
         raise BeseError(
             f"{corpus}: VoxCeleb{version} is not here, and its terms do not let BESE fetch it. Request it through "
@@ -110,7 +111,7 @@ def prepare_voxceleb1(
 ) -> None:
     folders = find_speakers(corpus, 1)
     lists_folder = lists_folder or corpus
-    o_paths, all_paths = _find_lists(lists_folder, O_LISTS), _find_lists(lists_folder, ALL_LISTS)
+    o_paths, all_paths = find_o_lists(lists_folder), _find_lists(lists_folder, ALL_LISTS)
     if not o_paths:
         raise BeseError(
             f"{lists_folder}: has neither veri_test.txt nor veri_test2.txt. Download them from {HOME}vox1.html "
@@ -119,7 +120,7 @@ def prepare_voxceleb1(
     if "trials" not in o_paths:
         log.warning(f"{lists_folder}: has no veri_test.txt, so `trials` is the cleaned list too.")
         o_paths["trials"] = o_paths["trials_clean"]
-    lists = {name: read_published_trials(path) for name, path in (o_paths | all_paths).items()}
+    lists = {name: read_list(path, folders) for name, path in (o_paths | all_paths).items()}
     tested = {key.partition("-")[0] for name in o_paths for key in trial_ids(lists[name])}
     recordings = _recordings(folder for folder in folders if folder.name in tested or all_paths or not test_only)
     dev = [one for one in recordings if one.speaker not in tested and one.speaker not in TEST_SPEAKERS]

@@ -156,7 +156,7 @@ def save_measured(
         key, reason = next(iter(left_out.items()))
         raise BeseError(f"{source}: none of the {len(left_out)} utterances can be used. For example, {key}: {reason}")
     kept = list(durations)
-    save_tables(folder, select({**tables, "utt2dur": durations}, kept))
+    save_tables(folder, select({**tables, "utt2dur": durations}, kept), keep_features=True)
     if left_out:
         write_table(folder / "skipped", left_out)
         log.warning(f"Left out {len(left_out)} utterances ({examples(left_out)}); {folder / 'skipped'} says why.")

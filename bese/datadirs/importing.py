@@ -4,14 +4,14 @@ from pathlib import Path
 
 from bese.datadirs.datadir import DataDir
 from bese.datadirs.durations import save_measured
-from bese.datadirs.tables import Tables, copy_frame_shift, load_tables, refuse_same_folder
+from bese.datadirs.tables import Tables, copy_feature_records, copy_frame_shift, load_tables, refuse_same_folder
 from bese.errors import BeseError
 from bese.files import write_lines
 from bese.formats.pipes import wav_scp_entry
 from bese.formats.text import read_lines
 
 # Beside audio, old features are left behind: they were made for some other model, and their arks are often gone.
-AUDIO_TABLES = ("wav.scp", "segments", "utt2dur", "utt2category")
+AUDIO_TABLES = ("wav.scp", "segments", "vad.scp", "utt2dur", "utt2category")
 FEATURE_TABLES = ("feats.scp", "vad.scp", "utt2dur", "utt2num_frames", "utt2category")
 LABEL_TABLES = ("utt2spk", "spk2utt", "spk2name")
 
@@ -36,6 +36,8 @@ def import_data_dir(
     _make_readable_by_kaldi(tables, skip_bad)
     save_measured(source, tables, destination, skip_bad=skip_bad, allow_pipes=allow_pipes)
     if "feats.scp" in tables:
+        copy_feature_records(source, destination)
+    elif "vad.scp" in tables:
         copy_frame_shift(source, destination)
     if labels and (source / "trials").is_file():
         write_lines(destination / "trials", (line for _, line in read_lines(source / "trials")))

@@ -8,16 +8,18 @@ from pathlib import Path
 from bese.datadirs.datadir import evenly_spaced
 from bese.datadirs.tables import (
     Tables,
-    copy_frame_shift,
+    copy_feature_records,
     load_tables,
     refuse_same_folder,
     save_tables,
+    scope,
     select,
     utterance_ids,
 )
 from bese.errors import BeseError, examples
+from bese.files import write_lines
 from bese.formats.segments import parse_seconds
-from bese.formats.text import read_rows
+from bese.formats.text import read_lines, read_rows
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +48,7 @@ def split(source: Path, parts: int, per_utterance: bool = False, out: Path | Non
             taken += 1
         left -= len(ids)
         save_tables(out / str(parts - later), select(tables, ids))
-        copy_frame_shift(source, out / str(parts - later))
+        copy_feature_records(source, out / str(parts - later))
     return out
 
 
@@ -94,12 +96,24 @@ def subset(source: Path, destination: Path, how: str, amount: int | Path) -> Non
     else:
         ids = _counted(source, tables, how, amount)
     save_tables(destination, select(tables, ids))
-    copy_frame_shift(source, destination)
+    copy_feature_records(source, destination)
     log.info(f"{destination}: {len(ids)} of {len(utterance_ids(tables))} utterances")
 
 
-def combine(destination: Path, sources: Sequence[Path]) -> None:
+def _joined_lines(name: str, sources: Sequence[Path]) -> list[str] | None:
+    """A file that is no table, such as trials, whose first column may repeat."""
+    if Path(name).name != name:
+        raise BeseError(f"--extra-files: {name!r} is a path. Give the names of files in the data dirs.")
+    if lacking := [source for source in sources if not (source / name).is_file()]:
+        log.warning(f"{name} is left out, as it is not in {examples(lacking)}")
+        return None
+    lines = dict.fromkeys(line for source in sources for _, line in read_lines(source / name))
+    return sorted(lines, key=lambda line: line.split()[:1])
+
+
+def combine(destination: Path, sources: Sequence[Path], extra_files: Sequence[str] = ()) -> None:
     refuse_same_folder(destination, *sources)
+    extras = {name: _joined_lines(name, sources) for name in extra_files if not scope(name)}
     parts = [select(tables, utterance_ids(tables)) for tables in map(load_tables, sources)]
     if any("segments" in tables for tables in parts):
         for tables in parts:
@@ -121,5 +135,8 @@ def combine(destination: Path, sources: Sequence[Path]) -> None:
                         "Give the ids of one source a prefix."
                     )
     save_tables(destination, combined)
-    copy_frame_shift(sources[0], destination)
+    for name, lines in extras.items():
+        if lines is not None:
+            write_lines(destination / name, lines)
+    copy_feature_records(sources[0], destination)
     log.info(f"{destination}: {len(utterance_ids(combined))} utterances")

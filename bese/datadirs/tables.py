@@ -17,6 +17,7 @@ from bese.formats.text import read_rows, read_table, write_table
 log = logging.getLogger(__name__)
 Tables = dict[str, dict[str, str]]
 ESSENTIAL = ("wav.scp", "segments", "feats.scp", "vad.scp", "utt2spk")
+FEATURE_KINDS = ("fbank", "mfcc", "plp", "pitch")
 _SCOPES = {
     "utterance": ("utt2", "segments", "text", "feats.scp", "vad.scp"),
     "recording": ("reco2", "wav.scp"),
@@ -143,11 +144,12 @@ def _with_speaker_tables(folder: Path, tables: Tables) -> Tables:
     return tables
 
 
-def save_tables(folder: Path, tables: Tables, *, backup: bool = False) -> bool:
+def save_tables(folder: Path, tables: Tables, *, backup: bool = False, keep_features: bool = False) -> bool:
     """Make ``folder`` hold just these tables and spk2utt; tell whether that changed anything.
 
     Nothing is replaced until all are written, and unchanged files are not touched. Tables that no longer
-    belong go to ``.backup``; with ``backup``, all the old ones do.
+    belong go to ``.backup``; with ``backup``, all the old ones do. ``keep_features`` spares what stage 2 added,
+    while the audio is the same.
     """
     tables = _with_speaker_tables(folder, tables)
     folder.mkdir(parents=True, exist_ok=True)
@@ -159,6 +161,8 @@ def save_tables(folder: Path, tables: Tables, *, backup: bool = False) -> bool:
         changed = [
             name for name in tables if name not in old or not filecmp.cmp(Path(scratch, name), folder / name, False)
         ]
+        if keep_features and "wav.scp" in tables and not {"wav.scp", "segments", "utt2dur"} & {*changed, *stale}:
+            stale = [name for name in stale if name not in ("feats.scp", "utt2num_frames")]
         for name in old if backup and (changed or stale) else stale:
             (folder / ".backup").mkdir(exist_ok=True)
             shutil.copyfile(folder / name, folder / ".backup" / name)
@@ -174,6 +178,28 @@ def refuse_same_folder(destination: Path, *sources: Path) -> None:
         raise BeseError(f"{destination}: is both source and destination. Choose another folder to write to.")
 
 
+def feature_confs(folder: Path) -> list[Path]:
+    """What Kaldi's feature scripts leave in DATA/conf, oldest first."""
+    paths = [path for path in folder.glob("conf/*.conf") if path.stem.startswith(FEATURE_KINDS) and path.is_file()]
+    return sorted(paths, key=lambda path: (path.stat().st_mtime_ns, not path.stem.startswith("fbank")))
+
+
 def copy_frame_shift(source: Path, destination: Path) -> None:
     if (source / "frame_shift").is_file():
         write_lines(destination / "frame_shift", [key for _, key, _ in read_rows(source / "frame_shift")])
+
+
+def copy_feature_records(source: Path, destination: Path) -> None:
+    """frame_shift, and the confs that say what the features are."""
+    copy_frame_shift(source, destination)
+    if (source / "feats.scp").exists() and (destination / "feats.scp").exists():
+        for path in feature_confs(destination):
+            back_up(destination, path)
+        for path in feature_confs(source):
+            (destination / "conf").mkdir(exist_ok=True)
+            shutil.copy2(path, destination / "conf")  # with its time: of several, the newest counts
+
+
+def back_up(folder: Path, path: Path) -> None:
+    (folder / ".backup").mkdir(exist_ok=True)
+    path.replace(folder / ".backup" / path.name)

@@ -32,7 +32,7 @@ def released_values(path: Path) -> dict[str, Any] | None:
 
 def _changes(old: Conf, new: Conf, *aside: str) -> list[str]:
     def values(conf: Conf) -> dict[str, Any]:
-        plain = {**conf.plain(), "run": None}
+        plain: dict[str, Any] = {**conf.plain(), "run": None}
         return {**plain, "train": {key: value for key, value in plain["train"].items() if key not in aside}}
 
     return differences(values(old), values(new))

@@ -11,8 +11,9 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from bese.conf_files import merged, parse_override, read_conf, write_conf
+from bese.conf_files import find_conf, merged, parse_override, read_conf, write_conf
 from bese.errors import BeseError, examples
+from bese.jobs.gpus import GpuShares
 from bese.jobs.signals import HANDLED, STOPPING
 from bese.settings import parse_settings
 from bese.training.conf import BackConf, Conf, FrontConf
@@ -37,8 +38,11 @@ def parse_grid(grid: str) -> dict[str, dict[str, list[str]]]:
 
 
 class Sweep:
-    def __init__(self, grid: str, front_conf: Path, back_conf: Path, exp: Path, recipe: list[str]) -> None:
-        self.exp, self.recipe = exp, recipe
+    def __init__(
+        self, grid: str, front_conf: Path, back_conf: Path, exp: Path, recipe: list[str], front_folder: str = "{}"
+    ) -> None:
+        """``front_folder`` is what the recipe calls a front end's folder, with {} for the name of its conf."""
+        self.exp, self.recipe, self.front_folder = exp, recipe, front_folder
         self.running: set[subprocess.Popen[bytes]] = set()
         self.stopped = False
         axes = parse_grid(grid)
@@ -49,6 +53,7 @@ class Sweep:
 
     def _confs(self, kind: type[Conf], base: Path, axes: dict[str, list[str]]) -> list[Path]:
         """Every point is checked before any is trained. The point that equals the base is the base."""
+        base = find_conf(base)
         values, confs = read_conf(base), []
         unchanged = parse_settings(kind, values, base).plain()
         for point in product(*axes.values()):
@@ -66,8 +71,9 @@ class Sweep:
             confs.append(path)
         return list(dict.fromkeys(confs))
 
-    def run(self, parallel: int) -> list[Path]:
+    def run(self, parallel: int, gpus_each: int = 1) -> list[Path]:
         """The experiment folders. Each stage skips its own finished work."""
+        self.gpus = GpuShares(gpus_each if parallel > 1 else 0, self.recipe)
         for number in HANDLED:
             signal.signal(number, self._pass_on)
         with ThreadPoolExecutor(parallel) as pool:
@@ -79,7 +85,7 @@ class Sweep:
         failed += [f"{front.stem}/{back.stem}" for (front, back), ok in zip(pairs, scored, strict=True) if not ok]
         if failed:
             raise BeseError(f"These runs did not finish: {examples(failed, 10)}. The same command resumes them.")
-        return [self.exp / front.stem / back.stem for front, back in pairs]
+        return [self.exp / self.front_folder.replace("{}", front.stem, 1) / back.stem for front, back in pairs]
 
     def _pass_on(self, number: int, _frame: object) -> None:
         self.stopped = self.stopped or number in STOPPING
@@ -91,9 +97,10 @@ class Sweep:
             return False
         log.info(f"Sweep: {front.stem if front_only else f'{front.stem}/{back.stem}'}")
         stages = ["--stage=3", "--stop-stage=3"] if front_only else ["--stage=4"]
-        with subprocess.Popen(
-            [*self.recipe, "--sweep=", *stages, f"--front-conf={front}", f"--back-conf={back}"]
-        ) as run:
+        words = [*self.recipe, "--sweep=", *stages, f"--front-conf={front}", f"--back-conf={back}"]
+        share = self.gpus.take()
+        with subprocess.Popen(words, env=os.environ | share) as run:
             self.running.add(run)
         self.running.remove(run)
+        self.gpus.give_back(share)
         return run.returncode == 0

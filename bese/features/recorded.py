@@ -2,23 +2,17 @@
 
 from pathlib import Path
 
+from bese.datadirs.tables import feature_confs
 from bese.errors import BeseError
 from bese.features.options import FbankOptions, read_fbank_conf
 from bese.files import write_lines
 
-KINDS = ("fbank", "mfcc", "plp", "pitch")
 KALDI_DEFAULTS = {"num_mel_bins": 23, "window_type": "povey"}
-
-
-def recorded_confs(folder: Path) -> list[Path]:
-    """Oldest first."""
-    paths = [path for path in folder.glob("conf/*.conf") if path.stem.startswith(KINDS) and path.is_file()]
-    return sorted(paths, key=lambda path: (path.stat().st_mtime_ns, not path.stem.startswith("fbank")))
 
 
 def other_than_fbank(folder: Path) -> Path | None:
     """The conf which shows that the features are no plain filterbank. Of several, the last one written made them."""
-    for path in recorded_confs(folder)[-1:]:
+    for path in feature_confs(folder)[-1:]:
         if not path.stem.startswith("fbank"):
             return path
         try:
@@ -30,7 +24,7 @@ def other_than_fbank(folder: Path) -> Path | None:
 
 def recorded_fbank(folder: Path, given: FbankOptions) -> FbankOptions | None:
     """For a dir of features alone. Dither stays as ``given``: it is noise, and no part of what they measure."""
-    confs = recorded_confs(folder)
+    confs = feature_confs(folder)
     if not confs or (folder / "wav.scp").exists() or other_than_fbank(folder):
         return None
     return read_fbank_conf(confs[-1], KALDI_DEFAULTS).model_copy(update={"dither": given.dither})

@@ -16,12 +16,15 @@ from typing import NamedTuple
 
 from bese.cores import usable_cores
 from bese.errors import BeseError, examples
+from bese.jobs.gpus import GpuShares
 
 log = logging.getLogger(__name__)
-USAGE = "bese run-jobs [--max-jobs-run N] [--num-threads N] [--mem 4G ...] [JOB=1:N] LOG COMMAND [ARGUMENT...]"
+USAGE = "bese run-jobs [--max-jobs-run N] [--num-threads N] [--gpu N] [...] [JOB=1:N] LOG COMMAND [ARGUMENT...]"
 HELP = """Run COMMAND once for each number, with JOB replaced by it in LOG and in the arguments.
 One job per core runs at a time unless --max-jobs-run says otherwise; --num-threads sets OMP_NUM_THREADS.
+With --gpu N, each of several jobs gets N of the visible GPUs, and waits until so many are free.
 Other options are for a cluster and are ignored. The output of a single job is shown as well as logged."""
+LOG_IS_SHOWN = "BESE_LOG_IS_SHOWN"  # set where a site's runner calls this one, and its caller shows the log
 MAX_JOBS = 10_000
 TAIL_LINES = 15
 POLL_SECONDS = 0.02
@@ -36,8 +39,9 @@ class Job(NamedTuple):
 
 class Plan(NamedTuple):
     jobs: list[Job]
-    at_once: int
+    at_once: int | None  # by default, as many as there are cores or GPUs for
     threads: int | None
+    gpus: int
 
 
 def _count(options: dict[str, str], *names: str) -> int | None:
@@ -74,9 +78,8 @@ def parse(arguments: Sequence[str]) -> Plan:
             raise BeseError(f"{words[0]}: the jobs would share one log. Put {name} in its name.")
         filled = ([word.replace(name, str(number)) for word in words] for number in numbers)
         jobs = [Job(Path(line[0]), line[1:]) for line in filled]
-    threads = _count(options, "--num-threads")
-    at_once = _count(options, "--max-jobs-run", "-tc") or max(usable_cores() // (threads or 1), 1)
-    return Plan(jobs, at_once, threads)
+    gpus = 0 if options.get("--gpu") == "0" else _count(options, "--gpu") or 0
+    return Plan(jobs, _count(options, "--max-jobs-run", "-tc"), _count(options, "--num-threads"), gpus)
 
 
 def _terminal_pair() -> tuple[int, int]:
@@ -163,7 +166,7 @@ class _Running:
 
 
 @contextmanager
-def _catching_signals() -> Iterator[list[int]]:
+def catching_signals() -> Iterator[list[int]]:
     caught: list[int] = []
     numbers = (signal.SIGTERM, signal.SIGINT, signal.SIGUSR1)
     before = {number: signal.signal(number, lambda number, _: caught.append(number)) for number in numbers}
@@ -180,7 +183,7 @@ def _output(job: Job) -> list[str]:
         return file.read().decode(errors="replace").splitlines()
 
 
-def _report(plan: Plan, failed: dict[Path, int]) -> None:
+def report(plan: Plan, failed: dict[Path, int]) -> None:
     if len(plan.jobs) == 1:  # its output has been shown already
         for path, status in failed.items():
             cause = ": it was killed, often for lack of memory" if status == 128 + signal.SIGKILL else ""
@@ -205,12 +208,16 @@ def run(plan: Plan) -> int:
     if plan.threads:
         environment["OMP_NUM_THREADS"] = str(plan.threads)
     waiting, failed, stopped_by = plan.jobs[::-1], {}, 0
-    running: list[_Running] = []
-    with _catching_signals() as caught:
+    running: dict[_Running, dict[str, str]] = {}  # each with its GPUs
+    gpus = GpuShares(plan.gpus if len(plan.jobs) > 1 else 0, plan.jobs[0].command)
+    at_once = plan.at_once or len(gpus.users) or max(usable_cores() // (plan.threads or 1), 1)
+    echo = len(plan.jobs) == 1 and LOG_IS_SHOWN not in os.environ
+    with catching_signals() as caught:
         try:
             while running or waiting:
-                while waiting and len(running) < plan.at_once and not caught:
-                    running.append(_Running(waiting.pop(), environment, echo=len(plan.jobs) == 1))
+                while waiting and len(running) < at_once and not caught:
+                    share = gpus.take()
+                    running[_Running(waiting.pop(), environment | share, echo)] = share
                 time.sleep(POLL_SECONDS)
                 while caught:
                     number = caught.pop(0)
@@ -221,9 +228,9 @@ def run(plan: Plan) -> int:
                     for job in running:
                         if job.process:
                             job.process.send_signal(number)
-                for job in running[:]:
+                for job in list(running):
                     if (status := job.poll()) is not None:
-                        running.remove(job)
+                        gpus.give_back(running.pop(job))
                         if status:
                             failed[job.job.log] = status
         finally:
@@ -233,5 +240,5 @@ def run(plan: Plan) -> int:
     if stopped_by:
         log.error(f"Stopped by {signal.Signals(stopped_by).name}. Run the same command again to continue.")
         return 128 + stopped_by
-    _report(plan, failed)
+    report(plan, failed)
     return max(failed.values(), default=0) if len(plan.jobs) == 1 else int(bool(failed))

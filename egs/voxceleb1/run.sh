@@ -1,44 +1,94 @@
 #!/usr/bin/env bash
 # Trains on VoxCeleb1 dev without its labels, at the paper's settings, and measures on VoxCeleb1-O.
-# Usage: ./run.sh --corpus-root DIR [options]
-#
-#   --corpus-root DIR     holds voxceleb1/, musan/ and RIRS_NOISES/ (stages 0-1 only)
-#   --download            fetch MUSAN and the RIRs if they are missing; VoxCeleb you must obtain yourself
-#   --lists DIR           the folder of veri_test.txt and veri_test2.txt, if not inside voxceleb1/
-#   --valid-speakers N    speakers set aside for validation (40; the paper trains on all, which is 0)
-#   --data DIR            where the data dirs go (data)
-# Every option of the top-level run.sh works too: ../../run.sh --help
-set -euo pipefail
-recipe=$(dirname "$0")
-root=$recipe/../..
+# Usage: ./run.sh --corpus-root DIR [--download] [--lists DIR] [--valid-speakers N] [--ngpu N] [options]
 
-stage=0 stop_stage=7 corpus_root='' download=false skip_bad=false lists='' valid_speakers=40 data=$recipe/data
-own_options='stage stop_stage corpus_root download skip_bad lists valid_speakers data'
-# shellcheck source=utils/recipe_options.sh
-. "$root/utils/recipe_options.sh"
-# shellcheck source=utils/stages.sh
-. "$root/utils/stages.sh"
-check_arguments "$@"
-need_corpus_root
-# shellcheck source=path.sh
-. "$recipe/path.sh"
+stage=0
+stop_stage=7
+corpus_root=''             # holds voxceleb1/, musan/ and RIRS_NOISES/
+download=false             # fetch MUSAN and the RIRs if they are missing
+lists=''                   # the folder of VoxCeleb1's trial lists, if not voxceleb1/
+valid_speakers=40          # set aside for validation; the paper trains on all, which is 0
+data=data
+exp=exp
+
+front_conf=conf/lambda5.yaml
+back_conf=conf/gamma1.yaml # or none, to score the encoder alone
+fbank_conf=conf/fbank.conf
+test_sets='test valid*'    # not test_all: the E and H lists hold this recipe's training speakers
+cohort=0                   # training utterances to normalise scores against
+paper=voxceleb1            # the report shows the paper's figures beside yours
+nj=0                       # jobs; 0 is one a core, up to 8
+ngpu=0                     # GPUs to train on; 0 takes one if there is one
+
+# Makes each setting an option (--stop-stage 4), and reads cmd.sh and path.sh. To run a stage by hand in this folder,
+# paste everything above stage 0 into bash, then the stage's lines.
+# shellcheck source=utils/recipe.sh
+. "$(dirname "${BASH_SOURCE[0]}")/utils/recipe.sh"
+name_experiment # after the confs: front=exp/lambda5, back=$front/gamma1, model=$back/final.pt
 
 if in_stage 0 "corpora"; then
-  bese download voxceleb1 "$corpus_root"
-  if $download; then bese download musan rirs "$corpus_root"; fi
-  need_corpora musan RIRS_NOISES
+  # VoxCeleb must be requested from its authors, so it is only looked for.
+  local/find_corpora.sh --download "$download" "$corpus_root" voxceleb1 musan rirs
 fi
 
 if in_stage 1 "data dirs and trials"; then
-  skip=$(flag "$skip_bad" --skip-bad)
-  "$root/local/prepare_voxceleb1.sh" ${skip:+"$skip"} --valid-speakers "$valid_speakers" ${lists:+"--lists=$lists"} \
+  # $data/test has the O lists. $data/train and $data/valid share the other speakers.
+  local/prepare_voxceleb1.sh --valid-speakers "$valid_speakers" --lists "${lists:-$corpus_root/voxceleb1}" \
     "$corpus_root/voxceleb1" "$data"
-  "$root/local/prepare_musan.sh" ${skip:+"$skip"} "$corpus_root/musan" "$data/noise"
-  "$root/local/prepare_rirs.sh" ${skip:+"$skip"} "$corpus_root/RIRS_NOISES" "$data/rirs"
+  local/prepare_musan.sh "$corpus_root/musan" "$data/noise"
+  local/prepare_rirs.sh "$corpus_root/RIRS_NOISES" "$data/rirs"
 fi
 
-# Not test_all: the E and H lists are made of this recipe's training speakers.
-scored='test'
-if [ -f "$data/valid/trials" ]; then scored+=' valid'; fi
-hand_over --front-conf "$recipe/conf/lambda5.yaml" --back-conf "$recipe/conf/gamma1.yaml" --test-sets "$scored" \
-  --paper voxceleb1
+if in_stage 2 "features and packs"; then
+  # Filterbanks: each data dir gets a feats.scp, whose arks are in $exp/fbank. Training does not read its own, since it
+  # distorts the audio afresh at every step: take out `train` to save 58 MB an hour for each 40 bands.
+  for name in train $(utils/list_sets.sh "$data" "$test_sets"); do
+    steps/make_fbank.sh --nj "$nj" --cmd "$train_cmd" --fbank-config "$fbank_conf" \
+      "$data/$name" "$exp/fbank/$name/log" "$exp/fbank"
+  done
+  # The speech, noise and rooms to train on go into HDF5 files, from which random crops are quick to read.
+  steps/make_packs.sh --nj "$nj" --cmd "$train_cmd" --fbank-config "$fbank_conf" \
+    --noise "$data/noise" --rirs "$data/rirs" "$data/train" "$exp/packs"
+fi
+
+[ -z "$sweep" ] || run_sweep # with --sweep GRID, the stages below run once for each point of the grid
+
+if in_stage 3 "front end, in $front"; then
+  # The encoder learns to give two distorted crops of one utterance the same embedding, and to spread different
+  # utterances apart. It reads no labels. Writes $front/final.pt; if it is stopped, the same command resumes it.
+  # This takes days. It begins with the quick checks of `bese doctor`, which you can run first for the time and memory.
+  steps/train_front.sh --cmd "$cuda_cmd" --ngpu "$ngpu" --conf "$front_conf" --fbank-config "$fbank_conf" \
+    --init "$init" --packs "$exp/packs" --noise "$data/noise" --rirs "$data/rirs" --valid "$data/valid" \
+    "$data/train" "$front"
+fi
+
+if in_stage 4 "back end, in $back"; then
+  # The encoder stays frozen; a small network learns a variance for each embedding. Writes $back/final.pt, the model.
+  steps/train_back.sh --cmd "$cuda_cmd" --ngpu "$ngpu" --conf "$back_conf" \
+    --packs "$exp/packs" --noise "$data/noise" --rirs "$data/rirs" --valid "$data/valid" \
+    "${front_model:-$front/final.pt}" "$data/train" "$back"
+fi
+
+if in_stage 5 "embeddings"; then
+  # A mean and a variance for each utterance of test and valid: xvector.scp and variance.scp.
+  for name in $(utils/list_sets.sh "$data" "$test_sets"); do
+    steps/extract_embeddings.sh --nj "$nj" --cmd "$cuda_cmd" --ngpu "$ngpu" \
+      "$model" "$data/$name" "$back/embeddings/$name"
+  done
+  if [ "$cohort" -gt 0 ]; then # some training utterances too, to normalise scores against
+    steps/extract_embeddings.sh --nj "$nj" --cmd "$cuda_cmd" --ngpu "$ngpu" --limit "$cohort" \
+      "$model" "$data/train" "$back/embeddings/cohort"
+  fi
+fi
+
+if in_stage 6 "scores"; then
+  # Scores each set's trials by cosine, and by MLS, which weighs the variances. Prints EER and minDCF, and writes
+  # $back/scores/ and $back/results.json.
+  steps/score.sh --cmd "$train_cmd" --sets "$test_sets" --cohort "$cohort" "$model" "$data" "$back"
+fi
+
+if in_stage 7 "report"; then
+  # Measures how the variance follows noise and duration, then puts all tables and plots in $back/report/report.html.
+  steps/probe_uncertainty.sh --cmd "$train_cmd" --packs "$exp/packs" --sets "$test_sets" "$model" "$data" "$back"
+  steps/report.sh --cmd "$train_cmd" --paper "$paper" --note "$note" "$back"
+fi
