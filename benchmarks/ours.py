@@ -41,7 +41,7 @@ def loader(workload: Workload) -> Work:
             batch = crops[step]
             assert not isinstance(batch, Exception)
             for view in batch.views:
-                distort(view, crops.corpus.channels.rooms)
+                distort(view, crops.corpus.channels)
         return 5 * UTTERANCES
 
     return work

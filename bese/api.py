@@ -1,47 +1,29 @@
 """The public Python interface: embed, enrol and compare with a trained model."""
 
+import logging
 import math
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import torch
 
-from bese.audio.arrays import mono_samples
-from bese.audio.read import read_file
+from bese.audio.inputs import read_input, several
 from bese.errors import BeseError
+from bese.extraction.embedding import Embedding
 from bese.features.fbank import Fbank
 from bese.features.stored import shortest_samples
 from bese.hardware import choose_device
 from bese.scoring.calibration import Calibration
 from bese.scoring.methods import cosine, euclidean, fuse, mls
+from bese.speech.hearing import FEWEST_SECONDS, NO_SPEECH, SILENT, TOO_SHORT, hear
 from bese.storage.model_file import ModelFile
 
-Audio: TypeAlias = "str | os.PathLike[str] | np.ndarray | torch.Tensor"
-TOO_SHORT, SILENT = "too short", "silent"
-FEWEST_SECONDS = 1.0
-SILENCE_RMS = 10 ** (-65 / 20)
-LEVEL_FRAME_SECONDS = 0.02
-SILENT_BELOW_SECONDS = 0.1
-
-
-@dataclass(frozen=True, eq=False)
-class Embedding:
-    """A voice as a diagonal Gaussian. ``variance`` is None for a model with no back end."""
-
-    mean: np.ndarray = field(repr=False)
-    variance: np.ndarray | None = field(repr=False)
-    seconds: float
-    problem: str | None = None  # "too short" or "silent": why this audio cannot be judged
-    model: str = ""  # the fingerprint of the model that made it
-
-    @property
-    def uncertainty(self) -> float | None:
-        """The mean variance. It compares recordings under one model, not one model with another."""
-        return None if self.variance is None else float(self.variance.mean())
+log = logging.getLogger(__name__)
+Audio: TypeAlias = Any  # a path, an open file, a file's bytes, an array, or an array paired with its rate
 
 
 @dataclass(frozen=True)
@@ -73,35 +55,37 @@ class Model:
         self.dim: int = stored.network.dim
         self.calibrated: bool = self._calibration is not None
 
-    def embed(self, audio: Audio, sample_rate: int | None = None) -> Embedding:
-        """One recording: a file, or samples at ``sample_rate``. Channels are averaged."""
-        if isinstance(audio, str | os.PathLike):
-            name, samples = os.fspath(audio), read_file(Path(audio), self.sample_rate)
-        else:
-            if isinstance(audio, torch.Tensor):
-                audio = (audio.float() if audio.is_floating_point() else audio).numpy(force=True)
-            name, samples = "The audio", mono_samples(np.asarray(audio), sample_rate, self.sample_rate)
+    def embed(self, audio: Audio, sample_rate: int | None = None, *, channel: int | None = None) -> Embedding:
+        """One recording: a file, or samples at ``sample_rate``. Without a ``channel`` (from 0), all are averaged."""
+        name, samples = read_input(audio, sample_rate, self.sample_rate, channel)
         needed = shortest_samples(self._fbank.options)
         if len(samples) < needed:
             raise BeseError(
                 f"{name}: too short to judge ({len(samples) / self.sample_rate:.3f} s). "
                 f"Embedding takes {needed / self.sample_rate:g} s, and a judgement {FEWEST_SECONDS:g} s of speech."
             )
-        mean, variance = self._network.embed(self._fbank(torch.from_numpy(samples)[None])[0])
+        heard = hear(samples, self._fbank.options, self._network.speech_detector)
+        mean, variance = self._network.embed(self._fbank(torch.from_numpy(heard.samples)[None])[0])
         return Embedding(
             mean.numpy(),
             None if variance is None else variance.numpy(),
             len(samples) / self.sample_rate,
-            _problem(samples, self.sample_rate),
+            heard.problem,
             self.fingerprint,
+            heard.speech_seconds,
+            len(heard.samples) / self.sample_rate,
         )
 
-    def embed_many(self, recordings: Iterable[Audio], sample_rate: int | None = None) -> list[Embedding]:
-        return [self.embed(audio, sample_rate) for audio in _several(recordings)]
+    def embed_many(
+        self, recordings: Iterable[Audio], sample_rate: int | None = None, *, channel: int | None = None
+    ) -> list[Embedding]:
+        return [self.embed(audio, sample_rate, channel=channel) for audio in several(recordings)]
 
-    def enrol(self, recordings: Iterable["Audio | Embedding"], sample_rate: int | None = None) -> Embedding:
+    def enrol(
+        self, recordings: Iterable["Audio | Embedding"], sample_rate: int | None = None, *, channel: int | None = None
+    ) -> Embedding:
         """One speaker from several recordings: the product of their Gaussians. Silent ones are refused."""
-        parts = [self._embedding(each, sample_rate) for each in _several(recordings)]
+        parts = [self._embedding(each, sample_rate, channel) for each in several(recordings)]
         if not parts:
             raise BeseError("There is nothing to enrol from. Give at least one recording.")
         if silent := [str(number) for number, part in enumerate(parts, 1) if part.problem == SILENT]:
@@ -110,15 +94,25 @@ class Model:
         variances = np.array([part.variance for part in parts if part.variance is not None])
         mean, variance = fuse(means, variances) if len(variances) else (means.mean(0), None)
         problem = TOO_SHORT if all(part.problem for part in parts) else None
-        return Embedding(mean, variance, seconds, problem, self.fingerprint)
+        if other := [str(number) for number, part in enumerate(parts, 1) if part.problem == NO_SPEECH]:
+            log.warning(f"Enrolment recording {', '.join(other)} of {len(parts)} holds no speech. Leave it out.")
+            problem = NO_SPEECH
+        speech = sum(part.seconds if part.speech_seconds is None else part.speech_seconds for part in parts)
+        return Embedding(mean, variance, seconds, problem, self.fingerprint, speech, sum(map(_duration, parts)))
 
     def compare(
-        self, a: "Audio | Embedding", b: "Audio | Embedding", sample_rate: int | None = None, *, p_target: float = 0.5
+        self,
+        a: "Audio | Embedding",
+        b: "Audio | Embedding",
+        sample_rate: int | None = None,
+        *,
+        p_target: float = 0.5,
+        channel: int | None = None,
     ) -> Comparison:
         """``p_target`` is the probability of one speaker before listening. Only a calibrated model uses it."""
         if not 0 < p_target < 1:
             raise BeseError(f"p_target is a probability between 0 and 1, such as 0.05; got {p_target}.")
-        a, b = self._embedding(a, sample_rate), self._embedding(b, sample_rate)
+        a, b = self._embedding(a, sample_rate, channel), self._embedding(b, sample_rate, channel)
         scores = {"cosine": float(cosine(a.mean, b.mean)), "euclidean": float(euclidean(a.mean, b.mean))}
         if a.variance is not None and b.variance is not None:
             scores["mls"] = float(mls(a.mean, a.variance, b.mean, b.variance, self._prior))
@@ -126,13 +120,13 @@ class Model:
         measured = scores[method], method, scores["cosine"], a, b, p_target
         if self._calibration is None or a.problem or b.problem:
             return Comparison(*measured)
-        llr = float(self._calibration.llr(scores[method], a.seconds, b.seconds, a.uncertainty, b.uncertainty))
+        llr = float(self._calibration.llr(scores[method], _duration(a), _duration(b), a.uncertainty, b.uncertainty))
         log_odds = llr + math.log(p_target / (1 - p_target))
         return Comparison(*measured, llr, (1 + math.tanh(log_odds / 2)) / 2, log_odds > 0)
 
-    def _embedding(self, given: "Audio | Embedding", sample_rate: int | None) -> Embedding:
+    def _embedding(self, given: "Audio | Embedding", sample_rate: int | None, channel: int | None) -> Embedding:
         if not isinstance(given, Embedding):
-            return self.embed(given, sample_rate)
+            return self.embed(given, sample_rate, channel=channel)
         if given.model not in ("", self.fingerprint) or given.mean.shape != (self.dim,):
             raise BeseError("This embedding was made by another model. Embed the audio again with this one.")
         return given
@@ -146,16 +140,6 @@ def load(path: "str | os.PathLike[str]", device: str = "cpu") -> Model:
     return Model(stored, choose_device(device))
 
 
-def _several(recordings: Iterable["Audio | Embedding"]) -> list:
-    alone = isinstance(recordings, str | os.PathLike | Embedding)
-    return [recordings] if alone or getattr(recordings, "ndim", None) == 1 else list(recordings)
-
-
-def _problem(samples: np.ndarray, rate: int) -> str | None:
-    """By level alone: noise or music passes for speech here, and shows in the uncertainty."""
-    size = round(LEVEL_FRAME_SECONDS * rate)
-    frames = samples[: len(samples) // size * size].reshape(-1, size)
-    audible = LEVEL_FRAME_SECONDS * np.count_nonzero(frames.std(1) > SILENCE_RMS)
-    if audible < SILENT_BELOW_SECONDS:
-        return SILENT
-    return TOO_SHORT if len(samples) < FEWEST_SECONDS * rate or audible < FEWEST_SECONDS / 2 else None
+def _duration(embedding: Embedding) -> float:
+    """As a calibration counts it, so that padding moves no decision."""
+    return embedding.seconds if embedding.embedded_seconds is None else embedding.embedded_seconds

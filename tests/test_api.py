@@ -13,6 +13,7 @@ import bese
 from bese.cli.main import build_parser
 from tests import tiny
 from tests.corpus_trees import voice, write_audio, write_tables
+from tests.spoken import spoken
 
 OTHER_FBANK = (
     "--num-mel-bins=30\n--window-type=povey\n--snip-edges=false\n--frame-shift=12\n--high-freq=-400\n--dither=1"
@@ -97,11 +98,12 @@ def test_verify_invents_no_threshold(cli, speech, model, front_model):
     assert (result["method"], result["same_speaker"], result["a"]["uncertainty"]) == ("cosine", None, None)
 
 
-def test_a_calibrated_model_decides_as_the_recipe_scores(cli, speech, calibrated, tmp_path):
-    cli("extract", calibrated, speech, tmp_path)
-    cli("score", tmp_path, speech / "trials", tmp_path / "llr", "--calibrated")
-    a, b, llr = (tmp_path / "llr").read_text().splitlines()[0].split()
-    files = speech / f"audio/{a}.wav", speech / f"audio/{b}.wav"
+def test_a_calibrated_model_decides_as_the_recipe_scores(cli, calibrated, tmp_path):
+    files = [write_audio(tmp_path / f"{take}.wav", np.pad(spoken(0, take)[:26000], 4000 * take)) for take in (0, 1)]
+    data = write_tables(tmp_path / "d", wav_scp=f"a {files[0]}\nb {files[1]}\n", trials="a b target\n")
+    cli("extract", calibrated, data, tmp_path / "e")
+    cli("score", tmp_path / "e", data / "trials", tmp_path / "llr", "--calibrated")
+    llr = (tmp_path / "llr").read_text().split()[2]
     for prior, decision in ((1e-9, False), (1 - 1e-9, True)):
         result = json.loads(cli("verify", calibrated, *files, "--p-target", prior, "--json").out)
         odds = math.exp(result["llr"]) * prior / (1 - prior)

@@ -10,11 +10,15 @@ from torch import Tensor
 
 from bese.augment.rooms import Rooms
 from bese.augment.settings import AugmentSettings
+from bese.augment.transmission import lose_packets, through_codec
 from bese.clips.clips import CATEGORIES, Clips
 
 BABBLE_TALKERS = (3, 7)
 CURVE_TERMS = 8
 SILENCE = 1e-10
+# Most band limits are a telephone's; the rest are those of low sample rates and bit rates.
+TELEPHONE_SHARE, TELEPHONE_TOP, OTHER_TOP, HIGHEST_BOTTOM = 0.75, (3400, 4100), (4100, 7500), 350
+MU_LAW_PEAKS = (0.05, 1.0)
 
 
 class Channel(NamedTuple):
@@ -23,6 +27,7 @@ class Channel(NamedTuple):
     noise: np.ndarray | None  # of unit power, times 10^(-SNR / 20)
     uniform: np.ndarray  # draws for the steps that work on features
     normal: np.ndarray
+    line: tuple[float, float, float] | None = None  # as `through_line` takes it
 
 
 class RawView(NamedTuple):
@@ -39,6 +44,8 @@ class RawView(NamedTuple):
     uniform: Tensor
     normal: Tensor
     clean: bool
+    line_rows: Tensor
+    lines: Tensor
 
     def to(self, device: torch.device) -> "RawView":
         moved = (each.to(device, non_blocking=True) if isinstance(each, Tensor) else each for each in self)
@@ -51,6 +58,7 @@ def stack_view(
     """No channels makes a clean view. ``stacked`` is the channels' noises, if they already lie in one array."""
     rooms = {row: channel.room for row, channel in enumerate(channels) if channel.room is not None}
     noises = {row: channel.noise for row, channel in enumerate(channels) if channel.noise is not None}
+    lines = {row: channel.line for row, channel in enumerate(channels) if channel.line is not None}
     return RawView(
         torch.from_numpy(speech),
         length,
@@ -63,6 +71,8 @@ def stack_view(
         torch.from_numpy(np.array([channel.uniform for channel in channels], np.float32)),
         torch.from_numpy(np.array([channel.normal for channel in channels], np.float32)),
         not channels,
+        torch.tensor(list(lines), dtype=torch.int64),
+        torch.tensor(list(lines.values()), dtype=torch.float32),
     )
 
 
@@ -105,7 +115,7 @@ class ChannelSampler:
     def __init__(
         self, settings: AugmentSettings, sample_rate: int, speech: Clips | None, noise: Clips | None, rirs: Clips | None
     ) -> None:
-        self.settings = settings
+        self.settings, self.sample_rate = settings, sample_rate
         self.rooms = None if rirs is None else Rooms(rirs, max(1, round(settings.rir_seconds * sample_rate)))
         self.kinds: list[NoiseKind] = []
         self.babble_from_speech = False
@@ -147,4 +157,18 @@ class ChannelSampler:
         if "N" in policy and self.kinds:
             kind = self.kinds[rng.integers(len(self.kinds))]
             noise = kind.draw(rng, np.empty(samples, np.float32) if out is None else out)
-        return Channel(room, gain, noise, uniform, normal)
+        return Channel(room, gain, noise, uniform, normal, self._line(rng))
+
+    def _line(self, rng: np.random.Generator) -> tuple[float, float, float] | None:
+        if not self.settings.band_limit or rng.random() >= self.settings.band_limit:
+            return None
+        top = rng.uniform(*(TELEPHONE_TOP if rng.random() < TELEPHONE_SHARE else OTHER_TOP))
+        bottom = max(0.0, rng.uniform(-HIGHEST_BOTTOM, HIGHEST_BOTTOM))
+        return bottom, top, rng.uniform(*MU_LAW_PEAKS) * (rng.random() < self.settings.mu_law)
+
+    def transmit(self, crops: np.ndarray, rngs: Sequence[np.random.Generator]) -> None:
+        """Codecs and lost packets, in place. They cannot be batched, so they come before the room and the noise."""
+        for share, damage in ((self.settings.codec, through_codec), (self.settings.dropouts, lose_packets)):
+            for crop, rng in zip(crops, rngs if share else (), strict=False):
+                if rng.random() < share:
+                    crop[:] = damage(crop, self.sample_rate, rng)

@@ -6,19 +6,25 @@ from pathlib import Path
 
 import numpy as np
 
+from bese.audio.silence import may_hold_silence, without_silence
 from bese.augment.channel import ChannelSampler
 from bese.augment.settings import AugmentSettings
 from bese.augment.synthetic import generated_noises, simulated_rooms
 from bese.clips.clips import Clips, UnpackedClips
-from bese.clips.pack import Pack, is_pack
+from bese.clips.pack import INDEX, Pack, is_pack
 from bese.datadirs.datadir import DataDir
 from bese.errors import BeseError, examples
 from bese.features.options import FbankOptions
+from bese.features.recorded import other_than_fbank, recorded_confs
+from bese.features.silent_frames import at_the_floor, without_silent_frames
 from bese.features.stored import FeatureClips, fewest_frames, shortest_samples, stored_options
 from bese.formats.text import read_table
 from bese.settings import differences
+from bese.speech.clips import SpeechClips, find_speech
+from bese.speech.selection import Detector, vad_beside_audio
 
 log = logging.getLogger(__name__)
+NEARBY_SECONDS = 20
 
 
 @dataclass(frozen=True)
@@ -66,7 +72,9 @@ def open_distortions(sources: Sources, fbank: FbankOptions, policy: str) -> tupl
 
 
 class Corpus:
-    def __init__(self, sources: Sources, fbank: FbankOptions, augment: AugmentSettings) -> None:
+    def __init__(
+        self, sources: Sources, fbank: FbankOptions, augment: AugmentSettings, detector: Detector = "none"
+    ) -> None:
         self.sources, self.fbank, self.augment = sources, fbank, augment
         self.speech = open_clips(sources.speech, fbank, sources.allow_pipes)
         self.has_audio = not isinstance(self.speech, FeatureClips)
@@ -76,26 +84,65 @@ class Corpus:
         if isinstance(self.speech, FeatureClips):
             self._adopt_features(self.speech)
         else:
+            self._keep_speech(detector)
             self.noise, self.rirs = open_distortions(sources, fbank, augment.policy)
         self.channels = ChannelSampler(self.augment, fbank.sample_frequency, self.speech, self.noise, self.rirs)
         if self.channels.babble_from_speech:
             log.info("The noise has no speech category: babble is mixed from the training data.")
+
+    def _keep_speech(self, detector: Detector) -> None:
+        folder = self.sources.speech
+        vad = vad_beside_audio(folder, detector)
+        if detector != "none":
+            rows = find_speech(self.speech, self.fbank, detector, vad, folder / INDEX if is_pack(folder) else None)
+            self.speech = SpeechClips(self.speech, rows, self.fbank.sample_frequency, folder)
+
+    @property
+    def keeps_silence(self) -> bool:
+        """Whether a crop may still hold digital silence. Only log mel features show theirs."""
+        return self.takes_audio and not isinstance(self.speech, SpeechClips)
+
+    def may_hold_silence(self, crops: np.ndarray) -> np.ndarray:
+        if self.has_audio:
+            return may_hold_silence(crops, self.fbank.sample_frequency)
+        return np.count_nonzero(at_the_floor(crops), axis=1) > 0
+
+    def without_silence(self, crop: np.ndarray) -> np.ndarray:
+        if not self.keeps_silence:
+            return crop
+        if self.has_audio:
+            return without_silence(crop, self.fbank.sample_frequency)
+        return without_silent_frames(crop, self.fbank)
+
+    def sound_around(self, index: int, place: int) -> np.ndarray:
+        """An utterance's sound near ``place``, from as far around as it takes to find enough. All silence stays."""
+        length = int(self.speech.lengths[index])
+        reach = NEARBY_SECONDS * self.fbank.sample_frequency if self.has_audio else self.fbank.frames_in(NEARBY_SECONDS)
+        enough = reach // 2
+        while True:
+            start, stop = max(0, place - reach), min(length, place + reach)
+            stretch = self.speech.read(index, start, stop - start)
+            sound = self.without_silence(stretch)
+            if len(sound) >= enough or len(stretch) == length:
+                return sound if len(sound) else stretch
+            reach *= 4
 
     def _adopt_features(self, clips: FeatureClips) -> None:
         folder, made_with = self.sources.speech, stored_options(self.sources.speech)
         if made_with is not None and made_with != self.fbank:
             changes = "; ".join(differences(made_with.plain(), self.fbank.plain()))
             raise BeseError(f"{folder}: its features differ from the fbank settings ({changes}). Use their conf.")
-        self.takes_audio = clips.bands == self.fbank.num_mel_bins
+        other = other_than_fbank(folder)
+        self.takes_audio = other is None and clips.bands == self.fbank.num_mel_bins
         if not self.takes_audio:
-            log.warning(
-                f"{folder}: its features have {clips.bands} dimensions and the fbank conf {self.fbank.num_mel_bins}. "
-                "The model will take features like these only, not audio."
-            )
+            size = f"{folder}: its features have {clips.bands} dimensions and the fbank conf {self.fbank.num_mel_bins}"
+            cause = f"{other}: shows that the features are not a plain filterbank" if other else size
+            log.warning(f"{cause}. The model will take features like these only, not audio.")
             self.fbank = self.fbank.model_copy(update={"num_mel_bins": clips.bands})
-        elif made_with is None:
+        elif made_with is None and not recorded_confs(folder):
             log.warning(f"{folder}: taking its features to be the fbank conf's. If they are not, never embed audio.")
         changed: dict[str, object] = {"speeds": (1.0,), "hiss": 0.0, "equaliser": 0.0}
+        changed |= dict.fromkeys(("band_limit", "codec", "dropouts"), 0.0)
         if self.takes_audio and self.augment.policy != "none":
             changed |= {"hiss": max(self.augment.hiss, self.augment.probability), "hiss_snr": (5, 30), "equaliser": 3.0}
         masked = self.augment.spec_augment or self.augment.policy != "none"

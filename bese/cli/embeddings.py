@@ -42,14 +42,16 @@ def add_commands(commands: Commands) -> None:
     add_job_options(parser)
 
     details = "Writes a data dir with its trials, which pair the same recordings as TRIALS."
-    parser = command(commands, "degrade", degrade, "make a shorter or noisier copy of a test set", details)
+    parser = command(commands, "degrade", degrade, "make a shorter, noisier or telephone copy of a test set", details)
     parser.add_argument(
         "condition",
-        choices=("short", "degraded", "mixed"),
-        help="short: 2 s test side; degraded: room and noise on the test side; mixed: 1-8 s, half degraded, both sides",
+        choices=("short", "degraded", "mixed", "telephone"),
+        help="short: 2 s test side; degraded: room and noise on the test side; mixed: 1-8 s, half degraded, both "
+        "sides; telephone: the test side at 8 kHz, 300-3400 Hz, in mu-law",
     )
     _add_dirs(parser)
-    parser.add_argument("--trials", metavar="TRIALS", type=Path, help="default: DATA_DIR/trials")
+    parser.add_argument("--trials", metavar="TRIALS", type=Path, help="default: DATA_DIR/trials, if any")
+    parser.add_argument("--both-sides", action="store_true", help="change the enrolment side too")
     add_distortion_options(parser)
 
     details = "Writes the JSON that `bese report` plots."
@@ -118,7 +120,8 @@ def degrade(args: argparse.Namespace) -> None:
     from bese.extraction.conditions import write_condition
 
     sources = Sources(args.data, args.noise_data, args.rir_data, allow_pipes=not args.no_pipes)
-    write_condition(args.condition, sources, args.trials or args.data / "trials", args.out)
+    own = args.data / "trials" if (args.data / "trials").exists() else None
+    write_condition(args.condition, sources, args.trials or own, args.out, args.both_sides)
 
 
 def probe(args: argparse.Namespace) -> None:

@@ -6,7 +6,7 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bese.cli.parsing import Commands, Handler, add_device_option, add_pipe_option, command, probability
+from bese.cli.parsing import Commands, Handler, add_device_option, add_pipe_option, command, positive_int, probability
 from bese.errors import BeseError
 
 if TYPE_CHECKING:
@@ -29,10 +29,14 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument(
         "--p-target", metavar="P", type=probability, default=0.5, help="prior of one speaker (default: 0.5)"
     )
+    parser.add_argument("--channel", metavar="N", type=positive_int, help="of every file, from 1 (default: their mean)")
+    for side in "ab":
+        parser.add_argument(f"--channel-{side}", metavar="N", type=positive_int, help=f"of {side.upper()} alone")
     add_device_option(parser, "cpu")
 
     parser = add("embed", embed, "print the embedding of audio files", "`bese extract` does a whole data dir.")
     parser.add_argument("files", metavar="FILE", nargs="+", type=Path, help="audio in any common format and rate")
+    parser.add_argument("--channel", metavar="N", type=positive_int, help="from 1 (default: the mean of all)")
     add_device_option(parser, "cpu")
 
     add("info", info, "describe a model: its features, networks, training and calibration")
@@ -51,20 +55,26 @@ def add_commands(commands: Commands) -> None:
 
 
 def _facts(embedding: "Embedding") -> dict[str, Any]:
-    return {"seconds": embedding.seconds, "uncertainty": embedding.uncertainty, "problem": embedding.problem}
+    return {name: getattr(embedding, name) for name in ("seconds", "speech_seconds", "uncertainty", "problem")}
+
+
+def _from_zero(channel: int | None) -> int | None:
+    """The command line counts channels from 1, as sox and sph2pipe do."""
+    return None if channel is None else channel - 1
 
 
 def _side_line(name: str, embedding: "Embedding") -> str:
     uncertainty = "none (no back end)" if embedding.uncertainty is None else f"{embedding.uncertainty:.3g}"
     problem = f", {embedding.problem} to judge".replace("silent", "too silent") if embedding.problem else ""
-    return f"{name}: {embedding.seconds:.1f} s, uncertainty {uncertainty}{problem}"
+    length = f"{embedding.seconds:.1f} s ({embedding.speech_seconds:.1f} s of speech)"
+    return f"{name}: {length}, uncertainty {uncertainty}{problem}"
 
 
-def _decision_line(result: "Comparison") -> str:
-    if result.a.problem or result.b.problem:
-        return "No decision: each side needs at least a second of audible speech."
-    if result.llr is None:
+def _decision_line(result: "Comparison", calibrated: bool) -> str:
+    if not calibrated:
         return "No decision: the model is not calibrated, so the score has no threshold. See `bese calibrate`."
+    if result.llr is None:
+        return "No decision: each side needs at least a second of audible speech."
     return (
         f"{'Same speaker' if result.same_speaker else 'Different speakers'}: probability of one speaker "
         f"{result.probability:.4f} at a prior of {result.p_target:g} (log-likelihood ratio {result.llr:.2f})"
@@ -75,8 +85,10 @@ def verify(args: argparse.Namespace) -> None:
     from bese.api import load
 
     model = load(args.model, args.device)
-    enrolled = model.embed(args.enrol[0]) if len(args.enrol) == 1 else model.enrol(args.enrol)
-    result = model.compare(enrolled, args.test, p_target=args.p_target)
+    first, second = (_from_zero(own or args.channel) for own in (args.channel_a, args.channel_b))
+    several = len(args.enrol) > 1
+    enrolled = model.enrol(args.enrol, channel=first) if several else model.embed(args.enrol[0], channel=first)
+    result = model.compare(enrolled, args.test, p_target=args.p_target, channel=second)
     names = [str(path) for path in args.enrol]
     if args.json:
         sides = {"a": {"files": names, **_facts(result.a)}, "b": {"files": [str(args.test)], **_facts(result.b)}}
@@ -87,13 +99,13 @@ def verify(args: argparse.Namespace) -> None:
     print(
         f"Score: {result.score:.4f} by {result.method}" + f" (cosine {result.cosine:.4f})" * (result.method != "cosine")
     )
-    print(_decision_line(result))
+    print(_decision_line(result, model.calibrated))
 
 
 def embed(args: argparse.Namespace) -> None:
     from bese.api import load
 
-    embeddings = load(args.model, args.device).embed_many(args.files)
+    embeddings = load(args.model, args.device).embed_many(args.files, channel=_from_zero(args.channel))
     vectors = [{name: getattr(each, name) for name in ("mean", "variance")} for each in embeddings]
     if args.json:
         rows = zip(args.files, embeddings, vectors, strict=True)

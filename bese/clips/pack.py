@@ -7,6 +7,7 @@ import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import h5py
@@ -16,7 +17,9 @@ from bese.clips.clips import Clips, ReadPolicy, Strings, read_categories
 from bese.clips.usable import usable_audio
 from bese.errors import BeseError
 from bese.files import atomic_path, check_format
+from bese.formats.locations import read_resolved
 from bese.formats.segments import Utterance
+from bese.formats.text import write_table
 from bese.jobs.shards import INCOMPLETE, LeaveOut, ShardedWork
 
 FORMAT, VERSION = "bese-pack", 1
@@ -72,9 +75,18 @@ class Packing(ShardedWork):
             file["scales"] = np.array(scales, np.float32)
 
     def extras(self) -> object:
-        return read_categories(self.data_dir, [utterance.id for utterance in self.utterances]).tobytes().hex()
+        categories = read_categories(self.data_dir, [utterance.id for utterance in self.utterances]).tobytes().hex()
+        return [categories, self.vad] if self.vad else categories
+
+    @cached_property
+    def vad(self) -> dict[str, str]:
+        path = self.data_dir / "vad.scp"
+        return read_resolved(path) if path.exists() else {}
 
     def merge(self, stems: list[Path]) -> None:
+        (self.out / "vad.scp").unlink(missing_ok=True)
+        if self.vad:
+            write_table(self.out / "vad.scp", self.vad)
         ids: list[str] = []
         columns: dict[str, list[np.ndarray]] = {"parts": [], "offsets": [], "lengths": [], "scales": []}
         for stem in stems:

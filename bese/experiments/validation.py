@@ -9,7 +9,7 @@ from torch import Tensor
 from bese.clips.clips import ReadPolicy
 from bese.datadirs.datadir import DataDir
 from bese.errors import BeseError, examples
-from bese.extraction.extract import find_features
+from bese.extraction.feature_source import find_features
 from bese.models.network import SpeakerNetwork
 from bese.scoring.methods import cosine, mls
 from bese.scoring.metrics import eer_and_min_dcf

@@ -2,15 +2,17 @@
 
 import hashlib
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import soundfile
+import torch
 
 from bese.audio.read import stream_utterances
 from bese.augment.channel import ChannelSampler
 from bese.augment.corpus import Sources, open_distortions
+from bese.augment.line import band_pass
 from bese.augment.settings import AugmentSettings
 from bese.augment.waveform import distort_one
 from bese.datadirs.datadir import DataDir
@@ -24,7 +26,8 @@ from bese.trials.keys import match_keys
 from bese.trials.lists import Trials, read_trials, write_trials
 
 log = logging.getLogger(__name__)
-RATE = 16000
+RATE, TELEPHONE_RATE = 16000, 8000
+TELEPHONE_BAND = (300.0, 3600.0)  # it falls off from 3,400 Hz
 
 
 @dataclass(frozen=True)
@@ -32,26 +35,38 @@ class Condition:
     seconds: tuple[float, float] | None  # drawn evenly on a log scale; None keeps the length
     degraded: float  # the share that gets a room, then noise at 0-15 dB or music at 5-15 dB
     both_sides: bool
+    telephone: bool = False
 
 
 CONDITIONS = {
     "short": Condition((2, 2), 0.0, both_sides=False),
     "degraded": Condition(None, 1.0, both_sides=False),
     "mixed": Condition((1, 8), 0.5, both_sides=True),
+    "telephone": Condition(None, 0.0, both_sides=False, telephone=True),
 }
 
 
-def write_condition(name: str, sources: Sources, trials_path: Path, out: Path) -> None:
-    """Every recording that the condition touches is written as 16 kHz WAV, cut and distorted by its id alone."""
+def write_condition(name: str, sources: Sources, trials_path: Path | None, out: Path, both_sides: bool = False) -> None:
+    """Every recording that the condition touches is written as WAV, cut and distorted by its id alone.
+
+    Without trials, it touches all.
+    """
     refuse_same_folder(out, sources.speech)
-    condition, data, trials = CONDITIONS[name], DataDir(sources.speech), read_trials(trials_path)
-    rows = match_keys(trials.keys, data.ids, trials_path, data.path)
+    condition, data = CONDITIONS[name], DataDir(sources.speech)
+    if trials_path is None:
+        trials, enrol, test = None, np.arange(len(data.ids)), np.arange(len(data.ids))
+    else:
+        trials = read_trials(trials_path)
+        rows = match_keys(trials.keys, data.ids, trials_path, data.path)
+        enrol, test = rows[trials.enrol], rows[trials.test]
+    if both_sides or trials is None:
+        condition = replace(condition, both_sides=True)
     noise, rirs = open_distortions(sources, FbankOptions(), "N+R" if condition.degraded else "none")
-    enrol, test = rows[trials.enrol], rows[trials.test]
     stamp = digest(
         [name, str(out.resolve()), data.utterances, file_stamps(each.entry for each in data.utterances), data.utt2spk]
-        + [file_stamps([str(trials_path.resolve())])]
+        + [trials_path and file_stamps([str(trials_path.resolve())])]
         + [clips.summary() for clips in (noise, rirs) if clips is not None]
+        + ["both sides"] * both_sides
     )
     receipt = out / "condition.json"
     if receipt.exists() and read_json(receipt) == stamp:
@@ -69,15 +84,17 @@ def write_condition(name: str, sources: Sources, trials_path: Path, out: Path) -
             copies[f"{utterance.id}-{name}"] = _apply(condition, sampler, utterance.id, samples)
         for key, copy in copies.items():
             whole = copy is samples and utterance.start == 0 and utterance.end is None
-            tables["wav.scp"][key] = utterance.entry if whole else _write_wav(out, key, copy)
+            telephone = condition.telephone and copy is not samples
+            tables["wav.scp"][key] = utterance.entry if whole else _write_wav(out, key, copy, telephone)
             tables["utt2dur"][key] = f"{len(copy) / RATE:g}"
             tables["utt2spk"][key] = (data.utt2spk or {}).get(utterance.id, utterance.id)
     save_tables(out, tables)
-    keys = [f"{key}-{name}" for key in data.ids] + data.ids
-    enrol_keys = enrol if condition.both_sides else enrol + len(data.ids)
-    write_trials(out / "trials", Trials(keys, enrol_keys, test, trials.labels))
+    if trials is not None:
+        keys = [f"{key}-{name}" for key in data.ids] + data.ids
+        enrol_keys = enrol if condition.both_sides else enrol + len(data.ids)
+        write_trials(out / "trials", Trials(keys, enrol_keys, test, trials.labels))
     write_json(receipt, stamp)
-    log.info(f"{out}: {len(tables['wav.scp'])} utterances and {len(trials)} trials")
+    log.info(f"{out}: {len(tables['wav.scp'])} utterances and {len(trials or ())} trials")
 
 
 def _apply(condition: Condition, sampler: ChannelSampler, key: str, samples: np.ndarray) -> np.ndarray:
@@ -88,11 +105,16 @@ def _apply(condition: Condition, sampler: ChannelSampler, key: str, samples: np.
     if not len(samples):
         return samples
     samples = distort_one(samples, sampler, rng)
+    if condition.telephone:
+        samples = band_pass(torch.from_numpy(samples)[None], RATE, *torch.tensor(TELEPHONE_BAND))[0].numpy()
     return samples / max(1, np.abs(samples).max() / 0.99)
 
 
-def _write_wav(out: Path, key: str, samples: np.ndarray) -> str:
+def _write_wav(out: Path, key: str, samples: np.ndarray, telephone: bool) -> str:
     path = out.resolve() / "audio" / f"{digest(key)}.wav"  # an id may hold anything, a file name may not
     with atomic_path(path) as partial, partial.open("wb") as file:
-        soundfile.write(file, samples, RATE, "PCM_16", format="WAV")
+        if telephone:  # its band is already below half of the new rate
+            soundfile.write(file, samples[:: RATE // TELEPHONE_RATE], TELEPHONE_RATE, "ULAW", format="WAV")
+        else:
+            soundfile.write(file, samples, RATE, "PCM_16", format="WAV")
     return wav_scp_entry(path)

@@ -13,83 +13,22 @@ import torch
 from torch import Tensor
 
 from bese.clips.clips import ReadPolicy
-from bese.clips.usable import usable_audio
 from bese.datadirs.datadir import DataDir
-from bese.errors import BeseError
-from bese.features.fbank import Fbank
-from bese.features.stored import fewest_frames, holds_features_of, read_features, shortest_samples, stored_options
+from bese.extraction.feature_source import FeatureSource, find_features
 from bese.files import write_json
 from bese.formats.arks import ark_writer, read_scp
-from bese.formats.locations import read_resolved
 from bese.formats.segments import Utterance
 from bese.formats.text import read_table, write_table
 from bese.hardware import choose_device
 from bese.jobs.shards import LeaveOut, ShardedWork, digest, file_stamps, join_scps
 from bese.models.network import SpeakerNetwork
 from bese.models.winograd import use_winograd
-from bese.settings import differences
 from bese.storage.model_file import ModelFile
 
 log = logging.getLogger(__name__)
 FORMAT, VERSION = "bese-embeddings", 1
-
-
-@dataclass
-class FeatureSource:
-    """Features from ``stored`` where it has them, else from audio."""
-
-    stored: dict[str, str]
-    vad: dict[str, str]
-    has_audio: bool
-    policy: ReadPolicy
-
-    def read(
-        self, utterances: list[Utterance], network: SpeakerNetwork, leave_out: LeaveOut
-    ) -> Iterator[tuple[str, Tensor]]:
-        options, from_audio = network.fbank, []
-        for utterance in utterances:
-            if utterance.id not in self.stored:
-                from_audio.append(utterance)
-                continue
-            try:
-                entry, vad = self.stored[utterance.id], self.vad.get(utterance.id)
-                features = read_features(utterance.id, entry, vad, options.num_mel_bins)
-            except BeseError as error:
-                if not self.policy.skip_bad:
-                    raise
-                leave_out(utterance, error)
-                continue
-            if len(features) < fewest_frames(options):
-                leave_out(utterance, f"too short: {len(features)} frames, where {fewest_frames(options)} are needed.")
-            else:
-                yield utterance.id, torch.from_numpy(features)
-        if from_audio:
-            fbank, rate = Fbank(options), options.sample_frequency
-            for utterance, samples in usable_audio(from_audio, rate, shortest_samples(options), self.policy, leave_out):
-                yield utterance.id, fbank(torch.from_numpy(samples)[None])[0]
-
-
-def find_features(
-    data: DataDir, network: SpeakerNetwork, policy: ReadPolicy, feats: Path | None = None
-) -> tuple[list[Utterance], FeatureSource]:
-    if data.has_audio and network.takes_audio:
-        folder = feats or data.path
-        if holds_features_of(folder, data, network.fbank):
-            return data.utterances, FeatureSource(read_resolved(folder / "feats.scp"), {}, True, policy)
-        if (folder / "feats.scp").exists():
-            log.info(f"{folder / 'feats.scp'}: not known to be this model's features of this audio; using the audio.")
-        return data.utterances, FeatureSource({}, {}, True, policy)
-    if not data.has_features:
-        raise BeseError(
-            f"{data.path}: has no feats.scp, and the model was trained on {network.fbank.num_mel_bins}-dimensional "
-            "features that it cannot compute from audio. Give features made like those."
-        )
-    made_with = stored_options(data.path)
-    if made_with is not None and made_with != network.fbank:
-        changes = "; ".join(differences(made_with.plain(), network.fbank.plain()))
-        raise BeseError(f"{data.path}: its features are not the model's ({changes}). Give a data dir with wav.scp.")
-    utterances = [Utterance(key, entry) for key, entry in data.features.items()]
-    return utterances, FeatureSource(data.features, data.vad, False, policy)
+# On a GPU, this many frames are read ahead and sorted into passes. The paper's encoder takes under 1 GB for one.
+GPU_FRAMES_AHEAD, GPU_BATCH_FRAMES = 1_000_000, 40_000
 
 
 @dataclass
@@ -99,7 +38,15 @@ class Extraction(ShardedWork):
     data: DataDir
     device: str
     title = "extracting"
-    index_files = ("xvector.scp", "variance.scp", "embeddings.json", "spk_xvector.scp", "num_utts.ark", "spk2utt")
+    index_files = (
+        "xvector.scp",
+        "variance.scp",
+        "encoder_xvector.scp",
+        "embeddings.json",
+        "spk_xvector.scp",
+        "num_utts.ark",
+        "spk2utt",
+    )
 
     @classmethod
     def plan(
@@ -127,22 +74,42 @@ class Extraction(ShardedWork):
                 stack.enter_context(ark_writer(stem.with_suffix(f".{name}.ark"), stem.with_suffix(f".{name}.scp")))
                 for name in self._outputs()
             ]
-            for key, features in self.source.read(shard, self.network, leave_out):
-                for write, vector in zip(writers, self.network.embed(features), strict=False):
-                    assert vector is not None
-                    write(key, vector.numpy())
-                seconds[key] = f"{self.network.fbank.seconds_of(len(features)):g}"
+            for group in self._groups(self.source.read(shard, self.network, leave_out)):
+                embedded = self.network.embed_all(list(group.values()), self.batch_frames)
+                for (key, features), vectors in zip(group.items(), embedded, strict=True):
+                    for write, vector in zip(writers, vectors, strict=False):
+                        assert vector is not None
+                        write(key, vector.numpy())
+                    seconds[key] = f"{self.network.fbank.seconds_of(len(features)):g}"
         write_table(stem.with_suffix(".seconds"), seconds)
 
+    @cached_property
+    def batch_frames(self) -> int:
+        """A CPU gains nothing from batches, and without them it gives the same bits in any company."""
+        return 0 if choose_device(self.device, self.job - 1).type == "cpu" else GPU_BATCH_FRAMES
+
+    def _groups(self, stream: Iterator[tuple[str, Tensor]]) -> Iterator[dict[str, Tensor]]:
+        group, frames = {}, 0
+        for key, features in stream:
+            group[key], frames = features, frames + len(features)
+            if not self.batch_frames or frames >= GPU_FRAMES_AHEAD:
+                yield group
+                group, frames = {}, 0
+        if group:
+            yield group
+
     def _outputs(self) -> tuple[str, ...]:
-        return ("xvector",) if self.model.network.estimator is None else ("xvector", "variance")
+        network = self.model.network
+        return ("xvector", "variance", "encoder_xvector")[: 1 + (network.estimator is not None) + network.moves_means]
 
     def extras(self) -> Any:
         return [self.model.calibration, self.data.utt2spk]
 
     def merge(self, stems: list[Path]) -> None:
         for name in self._outputs():
-            join_scps((stem.with_suffix(f".{name}.scp") for stem in stems), self.out / f"{name}.scp")
+            parts = [stem.with_suffix(f".{name}.scp") for stem in stems]
+            if all(part.exists() for part in parts):  # not every stored part has the encoder's own vectors
+                join_scps(parts, self.out / f"{name}.scp")
         tables = (read_table(stem.with_suffix(".seconds")) for stem in stems)
         write_table(self.out / "utt2dur", {key: value for table in tables for key, value in table.items()})
         self._write_speakers()

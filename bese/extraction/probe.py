@@ -25,7 +25,7 @@ STRENGTH_RANGES = {"noise_snr": (25, 0), "music_snr": (30, 5), "babble_snr": (28
 def probe_uncertainty(network: SpeakerNetwork, sources: Sources, count: int) -> dict[str, Any]:
     if network.estimator is None or not network.takes_audio:
         raise BeseError("This model gives no variance for audio. Give the final.pt of stage 4, trained on audio.")
-    corpus = Corpus(sources, network.fbank, AugmentSettings())
+    corpus = Corpus(sources, network.fbank, AugmentSettings(), network.speech_detector)
     if not corpus.has_audio:
         raise BeseError(f"{sources.speech}: has only features, and distorting needs audio. Add a wav.scp.")
     rate, speech, fbank = network.fbank.sample_frequency, corpus.speech, Fbank(network.fbank)

@@ -58,6 +58,11 @@ class FbankOptions(Settings):
     def frames_in(self, seconds: float) -> int:
         return round(seconds * 1000 / self.frame_shift)
 
+    def frames_of(self, samples: int) -> int:
+        if self.snip_edges:
+            return max(0, 1 + (samples - self.window_samples) // self.shift_samples)
+        return (samples + self.shift_samples // 2) // self.shift_samples
+
     def seconds_of(self, frames: int) -> float:
         return self.samples_for(frames) / self.sample_frequency
 
@@ -67,9 +72,7 @@ class FbankOptions(Settings):
         return frames * self.shift_samples
 
 
-def read_fbank_conf(path: Path | None, defaults: Mapping[str, object] | None = None) -> FbankOptions:
-    if path is None:
-        return FbankOptions()
+def read_kaldi_conf(path: Path) -> dict[str, str]:
     values = {}
     for number, line in read_lines(path):
         try:
@@ -81,6 +84,13 @@ def read_fbank_conf(path: Path | None, defaults: Mapping[str, object] | None = N
                 raise BeseError(f"{path}, line {number}: {word!r} is not an option. Write one --name=value to a line.")
             name, has_value, value = word[2:].lower().partition("=")
             values[name.replace("-", "_")] = value if has_value else "true"
+    return values
+
+
+def read_fbank_conf(path: Path | None, defaults: Mapping[str, object] | None = None) -> FbankOptions:
+    if path is None:
+        return FbankOptions()
+    values = read_kaldi_conf(path)
     for name, only in (("use_energy", "false"), ("use_log_fbank", "true")):
         if values.pop(name, only) != only:
             raise BeseError(f"{path}: only --{name.replace('_', '-')}={only} is supported. Remove that line.")

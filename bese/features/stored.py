@@ -13,9 +13,11 @@ from bese.clips.usable import usable_audio
 from bese.datadirs.datadir import SHORTEST_SECONDS, DataDir
 from bese.errors import BeseError
 from bese.features.options import FbankOptions
+from bese.features.silent_frames import LISTING, format_frame_spans, silent_frames
 from bese.files import check_format, read_json, write_json
 from bese.formats.arks import ark_writer, read_array
 from bese.formats.segments import Utterance
+from bese.formats.text import read_table, write_table
 from bese.jobs.shards import INCOMPLETE, LeaveOut, ShardedWork, digest, file_stamps, join_scps
 from bese.progress import track
 from bese.settings import parse_settings
@@ -42,7 +44,7 @@ class FeatureWriting(ShardedWork):
     options: FbankOptions
     policy: ReadPolicy
     title = "fbank"
-    index_files = ("feats.scp", DESCRIPTION)
+    index_files = ("feats.scp", DESCRIPTION, LISTING)
 
     def process(self, shard: list[Utterance], stem: Path, leave_out: LeaveOut) -> None:
         import torch
@@ -50,13 +52,20 @@ class FeatureWriting(ShardedWork):
         from bese.features.fbank import Fbank
 
         fbank, rate = Fbank(self.options), self.options.sample_frequency
+        silent = {}
         with ark_writer(stem.with_suffix(".ark"), stem.with_suffix(".scp")) as write:
             for utterance, samples in usable_audio(shard, rate, shortest_samples(self.options), self.policy, leave_out):
                 write(utterance.id, fbank(torch.from_numpy(samples)[None])[0].numpy())
+                if len(spans := silent_frames(samples, self.options)):
+                    silent[utterance.id] = format_frame_spans(spans)
+        write_table(stem.with_suffix(".silent"), silent)
 
     def merge(self, stems: list[Path]) -> None:
         described = {"options": self.options.plain(), "audio": audio_fingerprint(self.utterances)}
         write_json(self.out / DESCRIPTION, {"format": FORMAT, "version": VERSION, **described})
+        parts = [stem.with_suffix(".silent") for stem in stems]
+        if all(part.exists() for part in parts):  # not every stored part has one
+            write_table(self.out / LISTING, {key: spans for part in parts for key, spans in read_table(part).items()})
         join_scps((stem.with_suffix(".scp") for stem in stems), self.out / "feats.scp")
 
 

@@ -76,5 +76,5 @@ class Ecapa(Encoder):
         for block in self.blocks:
             layers.append(block(layers[-1]))
         pooled = self.pooling(self.aggregate(torch.cat(layers[1:], 1)).permute(0, 2, 3, 1).flatten(1, 2))
-        levels = [layer.detach().mean((2, 3)).float() for layer in layers]
+        levels = [self.time.mean(layer.detach(), 3, 2).float() for layer in layers]
         return Encoding(self.output(pooled), torch.cat([*levels, pooled], 1))

@@ -6,6 +6,7 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
+from bese.models.padding import AlongTime
 from bese.settings import Settings
 
 # Log mel energies of speech deviate from their mean by about this much.
@@ -17,6 +18,7 @@ class EncoderSettings(Settings):
     embedding_dim: int = Field(default=2048, ge=2, le=16384)
     input_norm: Literal["mvn", "mean", "level"] = "mvn"
     spectrum_kept: float = Field(default=1.0, ge=0, le=1)
+    speech_detector: Literal["none", "energy", "silero"] = "none"
 
 
 class Encoding(NamedTuple):
@@ -24,7 +26,7 @@ class Encoding(NamedTuple):
     levels: Tensor  # [batch, levels_dim]: the multi-level fusion m(x) that the variance estimator reads
 
 
-class Encoder(nn.Module):
+class Encoder(nn.Module, AlongTime):
     """[batch, frames, bands] of raw log mel energies -> Encoding. Subclasses implement ``encode``."""
 
     levels_dim: int
@@ -41,10 +43,10 @@ class Encoder(nn.Module):
         return Encoding(embedding.float(), levels.float())
 
     def normalise(self, features: Tensor) -> Tensor:
-        spectrum = features.mean(1, keepdim=True)
+        spectrum = self.time.mean(features, 1, keepdim=True)
         centred = features - spectrum
         if self.input_norm == "mvn":
-            return centred * torch.rsqrt(centred.square().mean(1, keepdim=True) + 1e-5)
+            return centred * torch.rsqrt(self.time.mean(centred.square(), 1, keepdim=True) + 1e-5)
         # The long-term spectrum holds much of the voice, and all of the microphone.
         return (centred + self.spectrum_kept * (spectrum - spectrum.mean(2, keepdim=True))) / LOG_MEL_DEVIATION
 

@@ -2,9 +2,14 @@
 
 from torch import Tensor, nn
 
+from bese.models.padding import AlongTime, Padded
 
-class ConvNorm(nn.Sequential):
+
+class ConvNorm(nn.Sequential, AlongTime):
     """A convolution and its batch norm, marked as a pair so that inference can fold them into one."""
+
+    def forward(self, maps: Tensor) -> Tensor:
+        return super().forward(self.time.zeroed(maps, 3))
 
 
 def conv_norm(
@@ -28,7 +33,7 @@ def mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
     return nn.Sequential(nn.Linear(inputs, hidden), nn.BatchNorm1d(hidden), nn.ReLU(), nn.Linear(hidden, outputs))
 
 
-class SqueezeExcitation(nn.Module):
+class SqueezeExcitation(nn.Module, AlongTime):
     def __init__(self, channels: int, bottleneck: int) -> None:
         super().__init__()
         self.gate = nn.Sequential(
@@ -36,4 +41,6 @@ class SqueezeExcitation(nn.Module):
         )
 
     def forward(self, maps: Tensor) -> Tensor:
+        if isinstance(self.time, Padded):
+            return maps * self.gate(self.time.mean(maps, 3, 2))[:, :, None, None]
         return maps * self.gate(nn.functional.adaptive_avg_pool2d(maps, 1).flatten(1))[:, :, None, None]

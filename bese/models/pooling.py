@@ -3,10 +3,12 @@
 import torch
 from torch import Tensor, nn
 
+from bese.models.padding import AlongTime
+
 VARIANCE_FLOOR = 1e-5
 
 
-class SelfAttentivePooling(nn.Module):
+class SelfAttentivePooling(nn.Module, AlongTime):
     """A mean over frames, weighted by one learned query."""
 
     def __init__(self, channels: int) -> None:
@@ -15,10 +17,10 @@ class SelfAttentivePooling(nn.Module):
         self.attention = nn.Sequential(nn.Linear(channels, channels), nn.Tanh(), nn.Linear(channels, 1, bias=False))
 
     def forward(self, frames: Tensor) -> Tensor:
-        return (self.attention(frames).float().softmax(1) * frames).sum(1)
+        return (self.time.softmax(self.attention(frames).float(), 1) * frames).sum(1)
 
 
-class StatisticsPooling(nn.Module):
+class StatisticsPooling(nn.Module, AlongTime):
     """Each channel's mean and deviation."""
 
     def __init__(self, channels: int) -> None:
@@ -27,10 +29,10 @@ class StatisticsPooling(nn.Module):
 
     def forward(self, frames: Tensor) -> Tensor:
         frames = frames.float()
-        return _with_deviation(frames.mean(1), (frames * frames).mean(1))
+        return _with_deviation(self.time.mean(frames, 1), self.time.mean(frames * frames, 1))
 
 
-class AttentiveStatisticsPooling(nn.Module):
+class AttentiveStatisticsPooling(nn.Module, AlongTime):
     """Mean and deviation under one attention a channel, which also sees the utterance's plain statistics."""
 
     def __init__(self, channels: int, bottleneck: int) -> None:
@@ -44,7 +46,7 @@ class AttentiveStatisticsPooling(nn.Module):
     def forward(self, frames: Tensor) -> Tensor:
         hidden = self.from_frame(frames) + self.from_context(self.statistics(frames))[:, None]
         frames = frames.float()
-        weighted = self.to_logits(hidden.tanh()).float().softmax(1) * frames
+        weighted = self.time.softmax(self.to_logits(hidden.tanh()).float(), 1) * frames
         return _with_deviation(weighted.sum(1), (weighted * frames).sum(1))
 
 

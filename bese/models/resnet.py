@@ -65,7 +65,7 @@ class ResNet(Encoder):
         levels = []
         for stage in self.stages:
             maps = stage(maps)  # [batch, channels, bands, frames]
-            levels.append(maps.detach().mean((2, 3)).float())
+            levels.append(self.time.mean(maps.detach(), 3, 2).float())
         frames = maps.permute(0, 3, 2, 1)
         pooled = self.pooling(frames.flatten(2) if self.keeps_bands else frames.mean(2))
         return Encoding(self.output(pooled), torch.cat([*levels, pooled], 1))

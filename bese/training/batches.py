@@ -99,7 +99,7 @@ class Batches:
         return Batch([self._features(view.to(self.world.device)) for view in raw.views], groups)
 
     def _features(self, view: RawView) -> Tensor:
-        features = view.speech if self.fbank is None else self.fbank(distort(view, self.corpus.channels.rooms))
+        features = view.speech if self.fbank is None else self.fbank(distort(view, self.corpus.channels))
         return self.spectral(features, view)
 
     def _load(self, dataset: Dataset[Any], keys: range) -> Generator[Any, None, None]:

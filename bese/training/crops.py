@@ -6,6 +6,7 @@ and the batches do not depend on how many workers or ranks there are.
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from torch.utils.data import Dataset
 
 from bese.augment.channel import RawView, stack_view
 from bese.augment.corpus import Corpus
+from bese.clips.clips import Clips, MemoryClips
 from bese.errors import BeseError
 from bese.objectives.objective import View
 from bese.training.conf import Conf
@@ -43,6 +45,31 @@ def place_pair(length: int, first: int, second: int, rng: np.random.Generator) -
     else:
         starts = rng.integers(length, size=2).tolist()
     return starts[::order][0], starts[::order][1]
+
+
+@dataclass
+class Cut:
+    """The crops of one row of a batch, and the utterance that each comes from."""
+
+    crops: list[np.ndarray]
+    sources: list[int]
+    rng: np.random.Generator
+
+    def fill(self, clips: Clips) -> None:
+        sources, spans = self.sources, [len(crop) for crop in self.crops]
+        starts = list(place_pair(int(clips.lengths[sources[0]]), spans[0], spans[1], self.rng))
+        self.starts = starts = starts if sources[1] == sources[0] else []
+        for source, span in list(zip(sources, spans, strict=True))[len(starts) :]:
+            starts.append(int(self.rng.integers(max(1, clips.lengths[source] - span + 1))))
+        for crop, source, start in zip(self.crops, sources, starts, strict=True):
+            clips.fill(crop, source, start)
+
+    def fill_again_without_silence(self, corpus: Corpus) -> None:
+        if all(len(corpus.without_silence(crop)) == len(crop) for crop in self.crops):
+            return
+        places = dict(zip(self.sources, self.starts, strict=True))
+        sounds = MemoryClips([corpus.sound_around(source, start) for source, start in places.items()])
+        Cut(self.crops, [list(places).index(source) for source in self.sources], self.rng).fill(sounds)
 
 
 class Crops(Dataset[RawBatch | BeseError]):
@@ -88,7 +115,9 @@ class Crops(Dataset[RawBatch | BeseError]):
             rngs = [] if view.channel is None else [self._rng(CHANNEL, step, at, view.channel) for at in self.positions]
             used_again = any(later.crop == view.crop for later in self.views[number + 1 :])
             crops = speech[view.crop].copy() if used_again else speech[view.crop]
-            views.append(stack_view(crops, length, speeds, *self.corpus.channels.draw_many(rngs, length, pool)))
+            channels = self.corpus.channels.draw_many(rngs, length, pool)
+            self.corpus.channels.transmit(crops, rngs)
+            views.append(stack_view(crops, length, speeds, *channels))
         return RawBatch(views, None if self.groups is None else torch.tensor(self.groups.labels[utterances]))
 
     def _frames(self, seconds: float | None, rng: np.random.Generator) -> int:
@@ -117,7 +146,7 @@ class Crops(Dataset[RawBatch | BeseError]):
         bands = () if self.corpus.has_audio else (self.corpus.fbank.num_mel_bins,)
         widths = [max(length, math.ceil(length * max(choices))) for length in lengths]
         speech = [np.empty((len(utterances), width, *bands), np.float32) for width in widths]
-        speeds = []
+        speeds, cuts = [], []
         rngs = [self._rng(PLACES, step, position) for position in self.positions]
         for row, (rng, utterance) in enumerate(zip(rngs, utterances.tolist(), strict=True)):
             speeds.append(choices[rng.integers(len(choices))])  # one for all its crops: another speed is another voice
@@ -125,13 +154,14 @@ class Crops(Dataset[RawBatch | BeseError]):
             sources = [utterance] * len(spans)
             if self.groups is not None and (self.by_speaker or rng.random() < self.conf.clusters.positives):
                 sources[1] = self.groups.partner(utterance, rng)
-            starts = list(place_pair(int(clips.lengths[utterance]), spans[0], spans[1], rng))
-            starts = starts if sources[1] == utterance else []
-            for source, span in list(zip(sources, spans, strict=True))[len(starts) :]:
-                starts.append(int(rng.integers(max(1, clips.lengths[source] - span + 1))))
-            for crop, (source, start, span) in enumerate(zip(sources, starts, spans, strict=True)):
-                clips.fill(speech[crop][row, :span], source, start)
-                speech[crop][row, span:] = 0
+            cuts.append(Cut([crops[row, :span] for crops, span in zip(speech, spans, strict=True)], sources, rng))
+            cuts[-1].fill(clips)
+            for crops, span in zip(speech, spans, strict=True):
+                crops[row, span:] = 0
+        if self.corpus.keeps_silence:
+            suspects = np.any([self.corpus.may_hold_silence(crops) for crops in speech], 0)
+            for row in np.flatnonzero(suspects).tolist():
+                cuts[row].fill_again_without_silence(self.corpus)
         return speech, speeds
 
 
@@ -139,17 +169,24 @@ class Middles(Dataset[Tensor | BeseError]):
     """The clean middle of each of some utterances, in batches, to cluster them by."""
 
     def __init__(self, corpus: Corpus, utterances: range, length: int, batch_size: int) -> None:
-        self.clips, self.utterances, self.length, self.batch_size = corpus.speech, utterances, length, batch_size
+        self.corpus, self.utterances, self.length, self.batch_size = corpus, utterances, length, batch_size
 
     def __len__(self) -> int:
         return -(-len(self.utterances) // self.batch_size)
 
     def __getitem__(self, number: int) -> Tensor | BeseError:
         try:
-            crops = [
-                self.clips.crop(index, max(0, int(self.clips.lengths[index]) - self.length) // 2, self.length)
-                for index in self.utterances[number * self.batch_size : (number + 1) * self.batch_size]
-            ]
+            batch = self.utterances[number * self.batch_size : (number + 1) * self.batch_size]
+            crops = [self._middle(index) for index in batch]
         except BeseError as error:
             return error
         return torch.from_numpy(np.stack(crops))
+
+    def _middle(self, index: int) -> np.ndarray:
+        clips = self.corpus.speech
+        start = max(0, int(clips.lengths[index]) - self.length) // 2
+        crop = clips.crop(index, start, self.length)
+        if len(self.corpus.without_silence(crop)) == len(crop):
+            return crop
+        sound = self.corpus.sound_around(index, start)
+        return MemoryClips([sound]).crop(0, max(0, len(sound) - self.length) // 2, self.length)

@@ -29,7 +29,7 @@ def _labels(batches: Batches) -> dict[str, str]:
 
 
 def front_trainer(folder: Path, conf: FrontConf, fbank: FbankOptions, sources: Sources, world: World) -> Trainer:
-    corpus = Corpus(sources, fbank, conf.augment)
+    corpus = Corpus(sources, fbank, conf.augment, conf.encoder.speech_detector)
     torch.manual_seed(conf.seed)
     network = SpeakerNetwork(corpus.fbank, conf.encoder, takes_audio=corpus.takes_audio)
     objective = OBJECTIVES[conf.objective.type](conf.objective, network)
@@ -42,7 +42,7 @@ def front_trainer(folder: Path, conf: FrontConf, fbank: FbankOptions, sources: S
 
 def back_trainer(folder: Path, conf: BackConf, front: ModelFile, sources: Sources, world: World) -> Trainer:
     trained = front.network
-    corpus = Corpus(sources, trained.fbank, conf.augment)
+    corpus = Corpus(sources, trained.fbank, conf.augment, trained.encoder_settings.speech_detector)
     if corpus.fbank != trained.fbank or (corpus.has_audio and not trained.takes_audio):
         raise BeseError(
             f"{sources.speech}: does not give the {trained.fbank.num_mel_bins}-dimensional features that the front "

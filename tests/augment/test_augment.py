@@ -28,7 +28,7 @@ def channels(count, **settings):
 @pytest.mark.parametrize("policy", ["N+R", "N|R"])
 def test_room_then_noise_at_an_snr_measured_after_the_room(policy):
     drawn, crop = channels(40, policy=policy, noise_snr=(7, 7), babble_snr=(7, 7)), voice(5, 0, 0.5)
-    batch = distort(stack_view(np.tile(crop, (40, 1)), 8000, [1.0] * 40, drawn), sampler().rooms).numpy()
+    batch = distort(stack_view(np.tile(crop, (40, 1)), 8000, [1.0] * 40, drawn), sampler()).numpy()
     for result, channel in zip(batch, drawn, strict=True):
         room = [1] if channel.room is None else ROOMS.clips[channel.room] / np.linalg.norm(ROOMS.clips[channel.room])
         reverberant = channel.room_gain * fftconvolve(crop, room)[:8000]

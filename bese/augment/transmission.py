@@ -1,0 +1,64 @@
+"""Real lossy codecs and lost packets, on one crop at a time. These run in the loader."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bese.errors import BeseError
+
+PACKET_SECONDS = 0.02
+LOSS_RATES = (0.02, 0.15)
+CODEC_RATES = (8000, 16000, 24000, 48000)
+
+
+class Codec(NamedTuple):
+    encoder: str
+    decoder: str
+    bit_rates: tuple[int, ...]
+    options: dict[str, str]
+
+
+CODECS = (
+    Codec("libopus", "libopus", (8000, 12000, 16000, 24000), {"compression_level": "0", "application": "voip"}),
+    Codec("libmp3lame", "mp3float", (16000, 24000, 32000), {"compression_level": "9"}),
+    Codec("aac", "aac", (16000, 24000, 32000), {"aac_coder": "fast"}),
+)
+
+
+@cache
+def _available() -> list[Codec]:
+    import av
+
+    return [codec for codec in CODECS if codec.encoder in av.codecs_available]
+
+
+def through_codec(samples: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
+    """As many samples come out as went in. They may be shifted by a few milliseconds."""
+    import av
+
+    if rate not in CODEC_RATES:
+        raise BeseError(f"augment.codec needs a sample rate of 8, 16, 24 or 48 kHz, not {rate} Hz. Set it to 0.")
+    codec = _available()[rng.integers(len(_available()))]
+    encoder: Any = av.CodecContext.create(codec.encoder, "w")
+    decoder: Any = av.CodecContext.create(codec.decoder, "r")
+    layout = "flt" if codec.encoder == "libopus" else "fltp"
+    encoder.sample_rate, encoder.layout, encoder.format = rate, "mono", layout
+    encoder.bit_rate, encoder.options = int(rng.choice(codec.bit_rates)), dict(codec.options)
+    encoder.open()
+    decoder.sample_rate, decoder.layout, decoder.extradata = rate, "mono", encoder.extradata
+    frame = av.AudioFrame.from_ndarray(samples[None].clip(-1, 1), format=layout, layout="mono")
+    frame.sample_rate, frame.pts = rate, 0
+    converter = av.AudioResampler("flt", "mono", rate)
+    frames = [each for packet in (*encoder.encode(frame), *encoder.encode(None)) for each in decoder.decode(packet)]
+    decoded = np.concatenate([each.to_ndarray()[0] for one in (*frames, None) for each in converter.resample(one)])
+    return np.resize(decoded[-len(samples) :], len(samples))
+
+
+def lose_packets(samples: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:
+    """A receiver either repeats the packet before, or writes zeros, which every model cuts out."""
+    size = round(PACKET_SECONDS * rate)
+    numbers = np.arange(-(-len(samples) // size))
+    arrived = (rng.random(len(numbers)) >= rng.uniform(*LOSS_RATES)) | (numbers == 0)
+    played = np.maximum.accumulate(numbers * arrived) if rng.random() < 0.3 else numbers[arrived]
+    return np.resize(np.resize(samples, (len(numbers), size))[played], len(samples))
