@@ -15,7 +15,7 @@ from bese.clips.pack import INDEX, Pack, is_pack
 from bese.datadirs.datadir import DataDir
 from bese.errors import BeseError, examples
 from bese.features.options import FbankOptions
-from bese.features.recorded import other_than_fbank, recorded_confs
+from bese.features.recorded import other_than_fbank
 from bese.features.silent_frames import at_the_floor, without_silent_frames
 from bese.features.stored import FeatureClips, fewest_frames, shortest_samples, stored_options
 from bese.formats.text import read_table
@@ -139,7 +139,7 @@ class Corpus:
             cause = f"{other}: shows that the features are not a plain filterbank" if other else size
             log.warning(f"{cause}. The model will take features like these only, not audio.")
             self.fbank = self.fbank.model_copy(update={"num_mel_bins": clips.bands})
-        elif made_with is None and not recorded_confs(folder):
+        elif made_with is None:
             log.warning(f"{folder}: taking its features to be the fbank conf's. If they are not, never embed audio.")
         changed: dict[str, object] = {"speeds": (1.0,), "hiss": 0.0, "equaliser": 0.0}
         changed |= dict.fromkeys(("band_limit", "codec", "dropouts"), 0.0)
