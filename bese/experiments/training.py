@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bese.augment.corpus import Sources
-from bese.conf_files import read_conf
+from bese.experiments.continuing import continuing_conf, report_overruled
+from bese.experiments.released import conf_for_run, fbank_for_run
 from bese.experiments.validation import Validation
 from bese.features.options import read_fbank_conf
 from bese.hardware import keep_freed_memory
-from bese.settings import parse_settings
 from bese.storage.model_file import ModelFile
-from bese.training.conf import BackConf, FrontConf
+from bese.training.conf import BackConf, Conf, FrontConf
 from bese.training.stages import back_trainer, front_trainer
 from bese.training.trainer import Trainer
 from bese.training.world import World, join_world
@@ -19,7 +19,7 @@ from bese.training.world import World, join_world
 
 @dataclass
 class TrainingJob:
-    """Trains a back end on the model ``front``, or a front end if there is none."""
+    """Trains a back end on the model ``front``, or a front end if there is none, starting from ``init``."""
 
     folder: Path
     sources: Sources
@@ -28,14 +28,23 @@ class TrainingJob:
     front: Path | None = None
     fbank_conf: Path | None = None
     valid_data: Path | None = None
+    init: Path | None = None
 
     def __post_init__(self) -> None:
-        values, source = read_conf(self.conf_path, self.overrides), self.conf_path or "--set"
-        self.conf = parse_settings(FrontConf if self.front is None else BackConf, values, source)
+        self.conf: Conf
+        self.initial = None if self.init is None else ModelFile.load(self.init)
+        if self.initial is not None:
+            self.conf, self.overruled = continuing_conf(self.initial, self.conf_path, self.overrides)
+            return
+        kind: type[Conf] = FrontConf if self.front is None else BackConf
+        self.conf = conf_for_run(kind, self.folder, self.conf_path, self.overrides)
 
     def trainer(self, world: World) -> Trainer:
         if isinstance(self.conf, FrontConf):
-            return front_trainer(self.folder, self.conf, read_fbank_conf(self.fbank_conf), self.sources, world)
+            if self.init is not None and self.initial is not None:
+                report_overruled(self.init, self.initial, self.overruled, self.fbank_conf)
+            fbank = fbank_for_run(self.folder, self.sources.speech, read_fbank_conf(self.fbank_conf))
+            return front_trainer(self.folder, self.conf, fbank, self.sources, world, self.initial)
         assert isinstance(self.conf, BackConf) and self.front is not None
         return back_trainer(self.folder, self.conf, ModelFile.load(self.front), self.sources, world)
 

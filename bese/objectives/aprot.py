@@ -1,6 +1,6 @@
 """Angular prototypical loss (AProt), optionally with uniformity."""
 
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import torch
 from pydantic import Field
@@ -8,15 +8,16 @@ from torch import Tensor, nn
 from torch.nn.functional import cross_entropy, normalize
 
 from bese.models.network import SpeakerNetwork
-from bese.objectives.collective import gather
+from bese.objectives.collective import gather_views
 from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, in_float32, spread
-from bese.objectives.uniformity import uniformity_loss
+from bese.objectives.uniformity import uniformity_loss, uniformity_within
 
 
 class AProtSettings(ObjectiveSettings):
     type: str = "aprot"
     uniformity_weight: float = Field(default=0.0, ge=0, alias="lambda")
     t: float = Field(default=2.0, gt=0)
+    uniformity: Literal["across", "within"] = "across"
     scale: float = Field(default=10.0, gt=0)
 
 
@@ -39,13 +40,16 @@ class AProt(Objective):
         self.scale = nn.Parameter(torch.tensor(settings.scale))
 
     def forward(self, batch: Batch, progress: float) -> Losses:
-        embeddings = [gather(view) for view in self.embed(batch.views).chunk(len(batch.views))]
+        embeddings = gather_views(self.embed(batch.views), len(batch.views))
         with in_float32(embeddings[0]):
             return self.losses(*embeddings)
 
     def losses(self, first: Tensor, second: Tensor, *others: Tensor) -> Losses:
-        contrastive = self.contrastive(first, second)
-        uniformity = 2 * uniformity_loss(first, second, self.settings.t)  # eq. 12, whose two halves are equal here
+        contrastive, t = self.contrastive(first, second), self.settings.t
+        if self.settings.uniformity == "within":
+            uniformity = (uniformity_within(first, t) + uniformity_within(second, t)) / 2
+        else:
+            uniformity = 2 * uniformity_loss(first, second, t)  # eq. 12, whose two halves are equal here
         terms = {"contrastive": contrastive, "uniformity": uniformity, "spread": spread(first)}
         return Losses(contrastive + self.settings.uniformity_weight * uniformity, terms)
 

@@ -10,7 +10,7 @@ from torch.nn.functional import cosine_similarity
 
 from bese.models.layers import mlp
 from bese.models.network import SpeakerNetwork
-from bese.objectives.collective import gather
+from bese.objectives.collective import gather_views
 from bese.objectives.momentum import cosine_tau, follow, frozen_copy
 from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, embed_views, in_float32, spread
 from bese.objectives.uniformity import uniformity_loss
@@ -42,11 +42,12 @@ def whiten(centred: Tensor) -> Tensor:
 
 class Bootstrap(Objective):
     settings_type = BootstrapSettings
+    takes_stored_positives = True
 
     def __init__(self, settings: BootstrapSettings, network: SpeakerNetwork) -> None:
         super().__init__(settings, network)
         self.settings = settings
-        self.targets = settings.targets
+        self.targets, self.positive_dim = settings.targets, 2 * settings.projection_dim
         if self.targets == "auto":
             self.targets = "centred" if settings.uniformity_weight > 0 else "literal"
         self.projector = mlp(network.encoder.embedding_dim, settings.hidden_dim, settings.projection_dim)
@@ -61,14 +62,16 @@ class Bootstrap(Objective):
         with torch.no_grad():
             projections = self.target_projector(embed_views(self.target_encoder, batch.views))
         embeddings = self.embed(batch.views)
-        q1, q2 = map(gather, self.predictor(self.projector(embeddings)).chunk(2))
+        q1, q2 = gather_views(self.predictor(self.projector(embeddings)), 2)
         with in_float32(embeddings):
-            z1, z2 = self._shape_targets(*map(gather, projections.chunk(2)))
+            both, terms = self.positives(torch.cat(gather_views(projections, 2), 1), batch)
+            z1, z2 = self._shape_targets(*(half.contiguous() for half in both.chunk(2, 1)))
             t = self.settings.t
             prediction = prediction_loss(q1, z2) + prediction_loss(q2, z1)  # eq. 5
             uniformity = uniformity_loss(q1, z2, t) + uniformity_loss(q2, z1, t)  # eq. 12
             total = prediction + self.settings.uniformity_weight * uniformity  # eq. 13
-            return Losses(total, {"prediction": prediction, "uniformity": uniformity, "spread": spread(embeddings)})
+            terms = {"prediction": prediction, "uniformity": uniformity, "spread": spread(embeddings), **terms}
+            return Losses(total, terms)
 
     def _shape_targets(self, first: Tensor, second: Tensor) -> tuple[Tensor, ...]:
         if self.targets == "literal":

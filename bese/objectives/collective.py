@@ -23,3 +23,10 @@ def gather(rows: Tensor) -> Tensor:
     dist.all_gather(parts, rows.detach().contiguous())
     parts[dist.get_rank()] = scale_gradient(rows, len(parts))
     return torch.cat(parts)
+
+
+def gather_views(rows: Tensor, views: int) -> tuple[Tensor, ...]:
+    """[views x local batch, ...] -> each view's [global batch, ...], for the price of one exchange."""
+    if not dist.is_initialized():
+        return rows.float().chunk(views)
+    return gather(torch.stack(rows.chunk(views), 1)).unbind(1)

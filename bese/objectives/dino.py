@@ -1,6 +1,7 @@
 """DINO with multi-crop (Caron et al., 2021): short crops learn the teacher's distribution for long ones."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import torch
 from pydantic import Field, NonNegativeInt, PositiveInt
@@ -9,7 +10,7 @@ from torch.nn.functional import normalize
 
 from bese.models.layers import mlp
 from bese.models.network import SpeakerNetwork
-from bese.objectives.collective import gather
+from bese.objectives.collective import gather_views
 from bese.objectives.momentum import cosine_tau, follow, frozen_copy
 from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, View, embed_views, in_float32, spread
 
@@ -26,6 +27,7 @@ class DinoSettings(ObjectiveSettings):
     centre_momentum: float = Field(default=0.9, ge=0, le=1)
     tau: float = Field(default=0.996, ge=0, le=1)
     freeze_prototypes: float = Field(default=0.01, ge=0, le=1)
+    keep: Literal["student", "teacher"] = "student"
 
 
 def distillation_loss(teacher: Sequence[Tensor], student: Sequence[Tensor]) -> Tensor:
@@ -61,6 +63,8 @@ class Dino(Objective):
         self.head = DinoHead(network.encoder.embedding_dim, settings)
         self.teacher_encoder, self.teacher_head = frozen_copy(network.encoder), frozen_copy(self.head)
         self.register_buffer("centre", torch.zeros(settings.prototypes))
+        if settings.keep == "teacher":
+            self.kept_encoder = "teacher_encoder"
 
     def forward(self, batch: Batch, progress: float) -> Losses:
         settings = self.settings
@@ -69,8 +73,8 @@ class Dino(Objective):
         embeddings = self.embed(batch.views)
         learned = self.head.projector(embeddings)
         with in_float32(embeddings):
-            teacher = self.teacher_head.logits(torch.cat([gather(view) for view in taught.chunk(2)]))
-            learned = torch.cat([gather(view) for view in learned.chunk(len(batch.views))])
+            teacher = self.teacher_head.logits(torch.cat(gather_views(taught, 2)))
+            learned = torch.cat(gather_views(learned, len(batch.views)))
             student = self.head.logits(learned, progress >= settings.freeze_prototypes)
             self.newest_centre = teacher.mean(0)
             loss = distillation_loss(

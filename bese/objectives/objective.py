@@ -7,9 +7,11 @@ import torch
 from torch import Tensor, nn
 
 from bese.models.network import SpeakerNetwork
+from bese.objectives.stored_positives import StoredPositives
 from bese.settings import Settings
 
 COLLAPSED_SPREAD = 1e-3
+TRAINED_ENCODER = "network.encoder"
 
 
 class ObjectiveSettings(Settings):
@@ -30,6 +32,7 @@ class View(NamedTuple):
 class Batch(NamedTuple):
     views: list[Tensor]  # each [local batch, frames, bands], or the frozen encoder's outputs in the back end
     groups: Tensor | None = None  # [local batch]: each utterance's cluster, once there are clusters
+    mates: Tensor | None = None  # [local batch]: the cluster to take each one's stored positive from
 
 
 class Losses(NamedTuple):
@@ -43,11 +46,15 @@ class Objective(nn.Module):
     settings_type: ClassVar[type[ObjectiveSettings]]
     reads_speakers: ClassVar[bool] = False
     needs_clusters: ClassVar[bool] = False
+    takes_stored_positives: ClassVar[bool] = False
+    positive_dim: int  # the width of what such an objective passes to ``positives``
     views: tuple[View, ...] = (View(0, 0), View(1, 1))
+    kept_encoder = TRAINED_ENCODER  # the submodule that becomes the model's encoder
 
     def __init__(self, settings: ObjectiveSettings, network: SpeakerNetwork) -> None:
         super().__init__()
         self.network = network
+        self.stored: StoredPositives | None = None
 
     def forward(self, batch: Batch, progress: float) -> Losses:
         """``progress`` runs from 0 at the first step towards 1."""
@@ -68,11 +75,28 @@ class Objective(nn.Module):
         return self.network.encoder(features).embedding
 
     def use_clusters(self, vectors: Tensor, groups: Tensor) -> None:
-        """Receives every utterance's unit vector and cluster after each clustering."""
+        """With ``needs_clusters``, receives every utterance's unit vector and cluster after each clustering."""
+
+    def store_positives(self, count: int) -> None:
+        self.stored = StoredPositives(count, self.positive_dim)
+
+    def positives(self, own: Tensor, batch: Batch) -> tuple[Tensor, dict[str, Tensor]]:
+        """``own`` [global batch, positive_dim] with cluster-mates' rows put in, if any are stored, and terms to log."""
+        if self.stored is None or batch.mates is None:
+            return own, {}
+        rows, share = self.stored(own, batch.groups, batch.mates)
+        return rows, {"stored_positives": share}
 
     def embed(self, views: list[Tensor]) -> Tensor:
         """[views x batch, embedding_dim]. Views of one length share a pass, and so their batch statistics."""
         return embed_views(self.network.encoder, views)
+
+
+def kept_weights(state: Mapping[str, Tensor], encoder: str) -> dict[str, Tensor]:
+    """The model's weights from an objective's ``state_dict``, given its ``kept_encoder``."""
+    weights = {name.removeprefix("network."): each for name, each in state.items() if name.startswith("network.")}
+    kept = {name.removeprefix(encoder): each for name, each in state.items() if name.startswith(f"{encoder}.")}
+    return weights | {f"encoder{name}": each for name, each in kept.items()}
 
 
 def embed_views(encoder: nn.Module, views: list[Tensor]) -> Tensor:

@@ -3,7 +3,7 @@
 from torch import Tensor
 
 from bese.objectives.aprot import matching_loss
-from bese.objectives.collective import gather
+from bese.objectives.collective import gather_views
 from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, in_float32, spread
 
 
@@ -20,7 +20,7 @@ class Prot(Objective):
     settings_type = ProtSettings
 
     def forward(self, batch: Batch, progress: float) -> Losses:
-        first, second = map(gather, self.embed(batch.views).chunk(2))
+        first, second = gather_views(self.embed(batch.views), 2)
         with in_float32(first):
             loss = prototypical_loss(first, second)
             return Losses(loss, {"contrastive": loss, "spread": spread(first)})

@@ -7,7 +7,7 @@ from torch.nn.functional import cross_entropy, normalize
 
 from bese.models.layers import mlp
 from bese.models.network import SpeakerNetwork
-from bese.objectives.collective import gather
+from bese.objectives.collective import gather_views
 from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, in_float32, spread
 
 
@@ -33,15 +33,18 @@ def nt_xent_loss(first: Tensor, second: Tensor, temperature: float) -> Tensor:
 
 class SimClr(Objective):
     settings_type = SimClrSettings
+    takes_stored_positives = True
 
     def __init__(self, settings: SimClrSettings, network: SpeakerNetwork) -> None:
         super().__init__(settings, network)
         self.temperature = settings.temperature
         self.projector = optional_projector(settings, network.encoder.embedding_dim)
+        self.positive_dim = settings.projection_dim if settings.projector else network.encoder.embedding_dim
 
     def forward(self, batch: Batch, progress: float) -> Losses:
         embeddings = self.embed(batch.views)
-        first, second = map(gather, self.projector(embeddings).chunk(2))
+        first, second = gather_views(self.projector(embeddings), 2)
         with in_float32(first):
+            second, terms = self.positives(second, batch)
             loss = nt_xent_loss(first, second, self.temperature)
-            return Losses(loss, {"contrastive": loss, "spread": spread(embeddings)})
+            return Losses(loss, {"contrastive": loss, "spread": spread(embeddings), **terms})

@@ -1,53 +1,34 @@
 """From drawn crops to batches of features on the device, with the training set clustered when it is due."""
 
-import gc
 import logging
-import os
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
-from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import normalize
-from torch.utils.data import DataLoader, Dataset
 
 from bese.augment.channel import RawView
 from bese.augment.corpus import Corpus
 from bese.augment.spectral import SpectralAugment
 from bese.augment.waveform import distort
-from bese.cores import usable_cores
 from bese.errors import BeseError
 from bese.features.fbank import Fbank
-from bese.jobs.signals import Requests, ignore_signals
+from bese.jobs.signals import Requests
 from bese.objectives.objective import Batch, Objective
+from bese.objectives.stored_positives import NO_MATE
 from bese.progress import track
 from bese.training.conf import Conf
 from bese.training.crops import Crops, Middles, RawBatch
 from bese.training.groups import Groups, cluster
+from bese.training.loader import Loader
 from bese.training.world import World
 
 log = logging.getLogger(__name__)
-MOST_DEFAULT_WORKERS = 8
+MATES = 100  # a stream of random numbers apart from the crops'
 WIDEST_CLUSTER_SPACE = 256  # a million vectors of 2,048 would take 8 GB; a random projection keeps their angles
-
-
-def default_workers(device: torch.device) -> int:
-    if device.type == "cpu":  # they would only take cores from the network
-        return 0
-    cores, ranks = usable_cores(), int(os.environ.get("LOCAL_WORLD_SIZE", 1))
-    if cores < 2 * ranks:
-        log.warning(
-            f"This job has {cores} CPU cores for {ranks} GPUs, which will wait for their data. "
-            f'Ask the scheduler for more, as in --cmd "slurm.pl --num-threads {4 * ranks}".'
-        )
-    return min(MOST_DEFAULT_WORKERS, cores // ranks)
-
-
-def _start_worker(number: int) -> None:
-    gc.freeze()  # a collection writes to every object that the fork shares, and so copies them all
-    ignore_signals(number)
 
 
 class Batches:
@@ -61,10 +42,12 @@ class Batches:
             )
         if conf.clusters.count > len(corpus.speech):
             raise BeseError(f"clusters.count is more than the {len(corpus.speech)} training utterances. Lower it.")
+        if objective.stored is not None:  # mates come from the queue, so both crops are the utterance's own
+            conf = conf.model_copy(update={"clusters": conf.clusters.model_copy(update={"positives": 0.0})})
         self.crops = Crops(corpus, conf, objective.views, world.share(size), objective.reads_speakers)
         self.steps_per_epoch = self.crops.steps_per_epoch
         self.requests = Requests()  # the trainer puts in those that signals reach
-        self.workers = default_workers(world.device) if conf.run.workers is None else conf.run.workers
+        self.loader = Loader(world.device, conf.run.workers)
         self.fbank = Fbank(corpus.fbank).to(world.device).train() if corpus.has_audio else None
         self.spectral = SpectralAugment(corpus.augment, corpus.fbank.num_mel_bins).to(world.device)
 
@@ -86,36 +69,36 @@ class Batches:
                 self._cluster(start)
                 due = self._next_clustering(start + 1)
             end = stop if due is None else min(due, stop)
-            with closing(self._load(self.crops, range(start, end))) as loaded:
+            with closing(self.loader.load(self.crops, range(start, end))) as loaded:
                 for step in range(start, end):
                     yield self.world.on_all(partial(self._next_batch, loaded, step))
             start = end
 
     def _next_batch(self, loaded: Iterator[RawBatch], step: int) -> Batch:
-        raw = next(loaded)
+        return self.prepare(next(loaded), step)
+
+    def prepare(self, raw: RawBatch, step: int) -> Batch:
+        """May overwrite the crops in ``raw``."""
         # For dither, and for any objective that draws numbers of its own.
         torch.manual_seed(hash((self.conf.seed, step, self.world.rank)) % 2**63)
-        groups = None if raw.groups is None else raw.groups.to(self.world.device)
-        return Batch([self._features(view.to(self.world.device)) for view in raw.views], groups)
+        device = self.world.device
+        views = [self._features(view.to(device)) for view in raw.views]
+        if raw.groups is None:
+            return Batch(views)
+        mates = None if self.objective.stored is None else self._mates(raw.groups, step).to(device, non_blocking=True)
+        return Batch(views, raw.groups.to(device, non_blocking=True), mates)
+
+    def _mates(self, groups: Tensor, step: int) -> Tensor:
+        """The cluster that each utterance takes its stored positive from."""
+        assert self.crops.groups is not None
+        nearby, rng = self.crops.groups.nearby, np.random.default_rng([self.conf.seed, MATES, step])
+        chance, choice = rng.random((2, self.conf.train.batch_size))[:, self.crops.positions]
+        mates = nearby[groups.numpy(), (choice * nearby.shape[1]).astype(int)]
+        return torch.from_numpy(np.where(chance < self.conf.clusters.positives, mates, NO_MATE))
 
     def _features(self, view: RawView) -> Tensor:
         features = view.speech if self.fbank is None else self.fbank(distort(view, self.corpus.channels))
         return self.spectral(features, view)
-
-    def _load(self, dataset: Dataset[Any], keys: range) -> Generator[Any, None, None]:
-        on_gpu, workers = self.world.device.type == "cuda", self.workers
-        loader = DataLoader(
-            dataset, None, sampler=keys, num_workers=workers, pin_memory=on_gpu, worker_init_fn=_start_worker
-        )
-        items = iter(loader)
-        try:
-            for item in items:
-                if isinstance(item, BeseError):
-                    raise item
-                yield item
-        finally:
-            if workers:  # a traceback would keep them alive, and they ignore the SIGTERM that Python sends at exit
-                items._shutdown_workers()  # type: ignore[attr-defined]
 
     def _next_clustering(self, step: int) -> int | None:
         clusters = self.conf.clusters
@@ -126,10 +109,13 @@ class Batches:
 
     def _cluster(self, step: int) -> None:
         settings, world, interruptibly = self.conf.clusters, self.world, self.requests.interruptibly
-        vectors = torch.cat(world.collect(world.on_all(lambda: interruptibly(self._embed_share))))
-        search = partial(cluster, vectors.numpy(), settings.count, settings.neighbours, self.conf.seed)
-        self.crops.groups = groups = world.on_leader(lambda: interruptibly(search))
-        self.objective.use_clusters(vectors, torch.tensor(groups.labels))
+        world.follow_leader(each for name, each in self.objective.named_buffers() if ".running_" in name)
+        vectors = world.on_all(lambda: interruptibly(self._embed_share))
+        self.crops.groups = groups = cluster(vectors, settings, self.conf.seed, world, interruptibly)
+        if self.objective.needs_clusters:
+            self.objective.use_clusters(torch.cat(world.collect(vectors)), torch.tensor(groups.labels))
+        if self.objective.stored is not None:
+            self.objective.stored.forget()
         log.info(f"Step {step}: grouped the training set into {len(groups)} clusters")
 
     @torch.no_grad()
@@ -140,7 +126,7 @@ class Batches:
         torch.manual_seed(self.conf.seed)
         self.objective.eval()
         parts, projection = [], None
-        with closing(self._load(middles, range(len(middles)))) as loaded:
+        with closing(self.loader.load(middles, range(len(middles)))) as loaded:
             for crops in track(loaded, "clustering", len(middles)):
                 crops = crops.to(self.world.device)
                 vectors = self.objective.cluster_space(crops if self.fbank is None else self.fbank(crops))

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from bese.errors import BeseError
 from bese.files import remove_partials
+from bese.objectives.objective import TRAINED_ENCODER, kept_weights
 from bese.storage import torch_files
 from bese.storage.model_file import ModelFile
 
@@ -72,11 +73,11 @@ class Checkpoints:
 
 
 def average_network(states: list[dict[str, Any]]) -> dict[str, Tensor]:
-    """The mean of the trained network's weights over checkpoints. Counters keep their newest value."""
+    """The mean of the kept network's weights over checkpoints. Counters keep their newest value."""
+    networks = [kept_weights(state["objective"], state.get("kept_encoder", TRAINED_ENCODER)) for state in states]
     averaged = {}
-    for name, newest in states[-1]["objective"].items():
-        if name.startswith("network."):
-            if newest.is_floating_point():
-                newest = torch.stack([state["objective"][name] for state in states]).double().mean(0).float()
-            averaged[name.removeprefix("network.")] = newest
+    for name, newest in networks[-1].items():
+        if newest.is_floating_point():
+            newest = torch.stack([network[name] for network in networks]).double().mean(0).float()
+        averaged[name] = newest
     return averaged

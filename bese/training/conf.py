@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import Field, NonNegativeInt, PositiveInt, ValidationInfo, field_validator, model_validator
 
 from bese.augment.settings import AugmentSettings, Probability
+from bese.features.options import FbankOptions
 from bese.models.encoder import EncoderSettings
 from bese.models.estimator import EstimatorSettings
 from bese.models.registry import ENCODERS
@@ -19,7 +20,7 @@ class TrainSettings(Settings):
     batch_size: int = Field(default=200, ge=2)
     epochs: NonNegativeInt = 300
     steps: NonNegativeInt | None = None
-    optimiser: Literal["adam", "muon"] = "adam"
+    optimiser: Literal["adam", "muon", "sgd"] = "adam"
     lr: float = Field(default=1e-3, gt=0, le=10)
     schedule: Literal["step", "cosine"] = "step"
     decay: float = Field(default=0.95, gt=0, le=1)
@@ -46,6 +47,14 @@ class ClusterSettings(Settings):
     seconds: float = Field(default=4.0, ge=0.2, le=30)
     positives: Probability = 1.0
     neighbours: NonNegativeInt = 0
+    own_cluster: bool = True
+    queue_size: NonNegativeInt = 0
+
+    @model_validator(mode="after")
+    def _mates_have_a_source(self) -> "ClusterSettings":
+        if not (self.own_cluster or self.neighbours):
+            raise ValueError("without own_cluster, mates can only come from neighbours: set that to 1 or more")
+        return self
 
 
 class RunSettings(Settings):
@@ -58,6 +67,8 @@ class RunSettings(Settings):
     workers: NonNegativeInt | None = None
     precision: Literal["auto", "float32", "bfloat16", "float16"] = "auto"
     compile: bool = False
+    sync_batch_norm: Literal["auto", "all", "heads", "none"] = "auto"
+    checks: bool = True
 
 
 class Conf(Settings):
@@ -72,7 +83,13 @@ class Conf(Settings):
 class FrontConf(Conf):
     objective: ObjectiveSettings = Field(default={}, validate_default=True)  # type: ignore[assignment]
     encoder: EncoderSettings = Field(default={}, validate_default=True)  # type: ignore[assignment]
+    fbank: dict[str, Any] = Field(default_factory=dict)  # the options that override fbank.conf's
     train: TrainSettings = Field(default_factory=TrainSettings)
+
+    @field_validator("fbank")
+    @classmethod
+    def _known_options(cls, values: dict[str, Any]) -> dict[str, Any]:
+        return FbankOptions.model_validate(values).model_dump(mode="json", exclude_unset=True)
 
     @field_validator("objective", "encoder", mode="before")
     @classmethod
@@ -94,6 +111,9 @@ class FrontConf(Conf):
             raise ValueError(f"the {self.objective.type} objective needs clusters.count")
         if objective.reads_speakers and self.clusters.count:
             raise ValueError("supervised training pairs utterances by speaker: set clusters.count to 0")
+        if self.clusters.queue_size and not objective.takes_stored_positives:
+            able = " and ".join(name for name, each in OBJECTIVES.items() if each.takes_stored_positives)
+            raise ValueError(f"only {able} take stored positives: set clusters.queue_size to 0")
         return self
 
 

@@ -1,10 +1,13 @@
 """Utterances taken to share a voice: clusters, or speakers in supervised training."""
 
-import warnings
-
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import normalize
+
+from bese.training.conf import ClusterSettings
+from bese.training.kmeans import Guard, kmeans, nearest_others, unguarded
+from bese.training.world import World
 
 
 class Groups:
@@ -28,28 +31,12 @@ class Groups:
         return [torch.tensor(self.labels), torch.tensor(self.nearby)]
 
 
-def cluster(vectors: np.ndarray, count: int, neighbours: int, seed: int) -> Groups:
-    """Mini-batch k-means of centred unit vectors. A cluster's partners are itself and its nearest ``neighbours``."""
-    from sklearn.cluster import MiniBatchKMeans
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.neighbors import NearestNeighbors
-
-    vectors = vectors - vectors.mean(0)
-    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-12
-    # k-means++ takes time in proportion to the square of the count.
-    init = "k-means++" if count <= 2000 else "random"
-    kmeans = MiniBatchKMeans(
-        count,
-        init=init,
-        n_init=1,
-        batch_size=max(2048, 2 * count),
-        max_iter=20,
-        reassignment_ratio=0,
-        random_state=seed,
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        used, labels = np.unique(kmeans.fit_predict(vectors), return_inverse=True)
-    centres = kmeans.cluster_centers_[used]
-    search = NearestNeighbors(n_neighbors=min(neighbours + 1, len(used))).fit(centres)
-    return Groups(labels, search.kneighbors(centres, return_distance=False))
+def cluster(vectors: Tensor, settings: ClusterSettings, seed: int, world: World, guard: Guard = unguarded) -> Groups:
+    """k-means of all ranks' ``vectors``, centred and at unit length. Every rank gets the same groups."""
+    mean = world.total(vectors.sum(0)) / sum(world.collect(len(vectors)))
+    centred = vectors - mean
+    labels, centres = kmeans(normalize(centred, dim=1, out=centred), settings.count, seed, world, guard)
+    others = world.on_leader(lambda: nearest_others(centres, min(settings.neighbours, len(centres) - 1)))
+    if settings.own_cluster or not others.size:
+        return Groups(labels, np.column_stack([np.arange(len(centres)), others]))
+    return Groups(labels, others)

@@ -56,7 +56,14 @@ class Muon(torch.optim.Optimizer):
 def build_optimisers(
     parameters: list[Tensor], settings: TrainSettings, precision: torch.dtype
 ) -> list[torch.optim.Optimizer]:
-    """Muon takes the matrices and kernels when chosen; Adam takes whatever is left."""
+    """Muon takes the matrices and kernels when chosen; Adam takes whatever is left. SGD takes everything."""
+    if settings.optimiser == "sgd":
+        decayed: dict[str, Any] = {
+            "params": [each for each in parameters if each.ndim > 1],
+            "weight_decay": settings.weight_decay,
+        }
+        biases_and_norms: dict[str, Any] = {"params": [each for each in parameters if each.ndim <= 1]}
+        return [torch.optim.SGD([decayed, biases_and_norms], settings.lr, MOMENTUM)]
     muon = settings.optimiser == "muon"
     rest = [each for each in parameters if not (muon and each.ndim > 1)]
     adam = torch.optim.AdamW(rest, settings.lr, weight_decay=settings.weight_decay, fused=True)

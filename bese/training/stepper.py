@@ -10,6 +10,7 @@ from torch.nn.parallel import DistributedDataParallel
 from bese.errors import BeseError
 from bese.hardware import choose_precision
 from bese.objectives.objective import Batch, Objective
+from bese.training.batch_norm import synchronise_batch_norms
 from bese.training.conf import Conf
 from bese.training.optimisers import build_optimisers
 from bese.training.world import World
@@ -18,15 +19,15 @@ from bese.training.world import World
 class Stepper:
     def __init__(self, objective: Objective, conf: Conf, world: World) -> None:
         self.conf, self.world, device = conf, world, world.device
-        if world.size > 1 and device.type == "cuda":
-            nn.SyncBatchNorm.convert_sync_batchnorm(objective)  # replaces the layers in place
+        if world.size > 1:
+            synchronise_batch_norms(objective, conf.run.sync_batch_norm, device)
         self.objective = objective.to(device).train()
         self.precision = choose_precision(conf.run.precision, device)
         self.parameters: list[Tensor] = [each for each in objective.parameters() if each.requires_grad]
         self.optimisers = build_optimisers(self.parameters, conf.train, self.precision)
         self.scaler = torch.amp.GradScaler(device.type, enabled=self.precision == torch.float16)
         if conf.run.compile:
-            for module in objective.children():
+            for module in set(objective.children()) - {objective.stored}:
                 getattr(module, "encoder", module).compile()
         self.model: nn.Module = objective
         if world.size > 1:
@@ -46,6 +47,13 @@ class Stepper:
         except TorchDynamoException as error:
             lines = [line for line in str(error).splitlines() if "error" in line.lower()]
             raise BeseError(f"torch.compile failed: {' '.join(lines[:2])[:400]}\nSet run.compile to false.") from None
+        except torch.OutOfMemoryError:
+            raise BeseError(
+                f"{self.world.device}: is out of memory with {len(batch.views[0])} utterances a step. Check that "
+                "nothing else uses it, then raise --ngpu, set run.precision to float16, or lower train.batch_size."
+            ) from None
+        if isinstance(self.model, DistributedDataParallel):
+            self.model.broadcast_buffers = False  # once is enough: every rank makes the same queues and centres
         for optimiser in self.optimisers:
             self.scaler.unscale_(optimiser)
         norm = nn.utils.get_total_norm([each.grad for each in self.parameters if each.grad is not None])
@@ -55,19 +63,23 @@ class Stepper:
             if self.conf.train.clip_norm is not None:
                 nn.utils.clip_grads_with_norm_(self.parameters, self.conf.train.clip_norm, norm)
             for optimiser in self.optimisers:
-                optimiser.param_groups[0]["lr"] = lr
+                for group in optimiser.param_groups:
+                    group["lr"] = lr
                 optimiser.step()
         else:
             torch._foreach_copy_(self.statistics, self.statistics_before)
         self.scaler.update()
         if not finite:
             return None
+        if self.objective.stored is not None:
+            self.objective.stored.push()
         logged = {name: term.detach() for name, term in {"loss": loss, **terms}.items()}
         return {**logged, **self.objective.after_step(progress)}
 
     def state(self) -> dict[str, Any]:
         return {
             "objective": self.objective.state_dict(),
+            "kept_encoder": self.objective.kept_encoder,
             "optimisers": [optimiser.state_dict() for optimiser in self.optimisers],
             "scaler": self.scaler.state_dict(),
         }

@@ -14,11 +14,12 @@ from bese.errors import BeseError
 from bese.files import sole_writer
 from bese.jobs.signals import Interrupted, noting_signals
 from bese.models.network import SpeakerNetwork
-from bese.objectives.objective import Batch, Objective
+from bese.objectives.objective import Batch, Objective, kept_weights
 from bese.progress import Progress
 from bese.storage.model_file import FINAL, ModelFile
 from bese.training.batches import Batches
 from bese.training.checkpoints import Checkpoints, average_network
+from bese.training.checks import check_machine
 from bese.training.conf import Conf
 from bese.training.history import History, Means, Record, status_line
 from bese.training.identity import refuse_if_changed
@@ -93,6 +94,8 @@ class Trainer:
         state = self.world.on_leader(self.checkpoints.newest)
         if state is not None:
             refuse_if_changed(self.folder, state["run"], self.conf, self.inputs, self.batches.steps_per_epoch)
+        if self.conf.run.checks and (found := check_machine(self.folder, self.batches, self.stage == "front")):
+            log.info(f"{self.world.device} agrees with the CPU: its gradient is within {found.gradient:.1e}.")
         self.stepper = Stepper(self.objective, self.conf, self.world)
         log.info(f"{self.batches.describe()}.")
         how = f"{self.world.size} x {self.world.device.type} in {str(self.stepper.precision).removeprefix('torch.')}"
@@ -162,11 +165,14 @@ class Trainer:
             self.last_warning = tenth
         record = {"step": self.step, "epoch": round(self.step / self.batches.steps_per_epoch, 3), **terms}
         if validating and (validate := self.validate) is not None:
-            network = self._plain_network(self.objective.network.state_dict()).to(self.world.device)
+            network = self._plain_network(self._weights()).to(self.world.device)
             with suppress(Interrupted):  # the loop sees the signal next, and saves
                 record |= self.requests.interruptibly(lambda: validate(network))
         history.add(record)
         return record
+
+    def _weights(self) -> dict[str, Any]:
+        return kept_weights(self.objective.state_dict(), self.objective.kept_encoder)
 
     def _plain_network(self, weights: dict[str, Any]) -> SpeakerNetwork:
         """A copy free of what training added: compiled code and synchronised batch norm."""
@@ -181,7 +187,7 @@ class Trainer:
 
     def _save(self) -> None:
         assert self.history is not None
-        model = self._model(self.objective.network.state_dict()).content()
+        model = self._model(self._weights()).content()
         state = {
             "step": self.step,
             "run": self._description(),
@@ -197,7 +203,7 @@ class Trainer:
             log.info(f"Wrote {path}")
 
     def _write_model(self) -> None:
-        weights = self.objective.network.state_dict()
+        weights = self._weights()
         if self.conf.train.average_last > 1 and self.total:
             weights = average_network(self.checkpoints.last(self.conf.train.average_last))
         self._model(weights).save(self.folder / FINAL)

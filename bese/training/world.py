@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import torch
 import torch.distributed as dist
+from torch import Tensor
 
 from bese.errors import BeseError
 from bese.hardware import choose_device
@@ -17,8 +18,10 @@ from bese.jobs.signals import die_with_parent
 from bese.training.launch import LAUNCHER_VARIABLE
 
 Result = TypeVar("Result")
-# The others wait while the first rank validates or clusters a million utterances.
+# The others wait while the first rank validates.
 PATIENCE = timedelta(hours=2)
+# Flags and Python objects go from host to host: through NCCL, each would wait for the GPU's queued work.
+GPU_BACKENDS = "cpu:gloo,cuda:nccl"
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,20 @@ class World:
     def highest(self, value: int) -> int:
         if self.size == 1:
             return value
-        tensor = torch.tensor([value], device=self.device)
+        tensor = torch.tensor([value])
         dist.all_reduce(tensor, dist.ReduceOp.MAX)
         return int(tensor)
+
+    def total(self, values: Tensor) -> Tensor:
+        """The sum over the ranks, in place."""
+        if self.size > 1:
+            dist.all_reduce(values)
+        return values
+
+    def follow_leader(self, tensors: Iterable[Tensor]) -> None:
+        """Overwrite them with the first rank's."""
+        for tensor in tensors if self.size > 1 else ():
+            dist.broadcast(tensor, 0)
 
     def collect(self, value: Result) -> list[Result]:
         if self.size == 1:
@@ -77,22 +91,30 @@ class World:
         return outcome[0]
 
 
+def local_ranks() -> int:
+    return int(os.environ.get("LOCAL_WORLD_SIZE", 1))
+
+
+def device_for_rank(name: str, local_rank: int, ranks: int) -> torch.device:
+    device = choose_device(name, local_rank, for_training=True)
+    if device.type == "cuda" and ranks > 1 and (":" in name or ranks > torch.cuda.device_count()):
+        raise BeseError(f"{ranks} ranks need a GPU each. Lower --ngpu, and give --device no number.")
+    return device
+
+
 @contextmanager
 def join_world(device_name: str) -> Iterator[World]:
     """Reads the variables that torchrun sets. Without them the world is this process."""
     size, local_rank = int(os.environ.get("WORLD_SIZE", 1)), int(os.environ.get("LOCAL_RANK", 0))
-    device = choose_device(device_name, local_rank)
+    device = device_for_rank(device_name, local_rank, local_ranks())
     if device.type == "cuda":
-        local_size = int(os.environ.get("LOCAL_WORLD_SIZE", 1))
-        if local_size > 1 and (":" in device_name or local_size > torch.cuda.device_count()):
-            raise BeseError(f"{local_size} ranks need a GPU each. Lower --ngpu, and give --device no number.")
         torch.cuda.set_device(device)
         torch.backends.cudnn.benchmark = True
     if size == 1:
         yield World(device)
         return
     die_with_parent(int(os.environ.get(LAUNCHER_VARIABLE, os.getppid())))
-    dist.init_process_group("nccl" if device.type == "cuda" else "gloo", timeout=PATIENCE)
+    dist.init_process_group(GPU_BACKENDS if device.type == "cuda" else "gloo", timeout=PATIENCE)
     if dist.get_rank() > 0:
         logging.getLogger("bese").setLevel(logging.ERROR)
     yield World(device, dist.get_rank(), size)

@@ -1,7 +1,8 @@
 """Every loss against its equation, written as loops over plain numbers."""
 
+import copy
 import math
-from itertools import product
+from itertools import combinations, product
 from statistics import fmean
 
 import numpy as np
@@ -125,6 +126,14 @@ def test_angular_losses(case, weight, name):
     assert contrastive + weight * (uniformity(a, b, 2) + uniformity(b, a, 2)) == loss_of(objective, [a, b])
 
 
+@given(batches, st.sampled_from(["aprot", "acont"]))
+def test_uniformity_within_each_view(case, name):
+    objective, (a, b) = build(name, case, uniformity="within", **{"lambda": 1})
+    contrastive = (aprot(a, b) + aprot(b, a)) / 2 if name == "acont" else aprot(a, b)
+    potentials = [[math.exp(-2 * math.dist(unit(x), unit(y)) ** 2) for x, y in combinations(v, 2)] for v in (a, b)]
+    assert contrastive + fmean(math.log(fmean(each)) for each in potentials) == loss_of(objective, [a, b])
+
+
 @given(batches)
 def test_prot(case):
     objective, views = build("prot", case)
@@ -153,15 +162,79 @@ def test_aat_and_its_reversed_gradient(case):
     torch.testing.assert_close(torch.autograd.grad(total, same)[0], -3 * torch.autograd.grad(adversarial, same)[0])
 
 
+def channel_cross_entropy(classifier, first, other, same):
+    """AAT's classifier layer by layer: raw pairs, batch norm, ReLU, linear, twice over, then two classes."""
+    rows = torch.stack([torch.cat(pair) for partners in (same, other) for pair in zip(first, partners, strict=True)])
+    for norm, linear in ((classifier[0], classifier[2]), (classifier[3], classifier[5])):
+        rows = (rows - rows.mean(0)) / (rows.var(0, correction=0) + 1e-5).sqrt() * norm.weight + norm.bias
+        rows = rows.clamp(min=0) @ linear.weight.T + linear.bias
+    return sum(-row.log_softmax(0)[int(i < len(first))] for i, row in enumerate(rows)) / len(rows)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_aat_steps_its_classifier_first_with_an_adam_of_its_own(seed):
+    objective, _ = build("aat", (seed, 5), hidden_dim=8, classifier="batch_norm", update="alternating")
+    classifier = copy.deepcopy(objective.classifier).requires_grad_()
+    adam = torch.optim.Adam(classifier.parameters(), 1e-3)
+    for _ in range(3):
+        first, other, same = torch.randn(3, 5, D)
+        adam.zero_grad()
+        channel_cross_entropy(classifier, first, other, same).backward()
+        adam.step()
+        adversarial = channel_cross_entropy(classifier, first, other, same.requires_grad_())
+        objective(Batch([first * torch.nan, other, same]), 0)  # a step that is skipped leaves no trace
+        total = objective(Batch([first, other, same]), 0).total
+        objective.after_step(0)
+        assert total.item() == pytest.approx(aprot(first, other) + adversarial.item(), abs=1e-4)
+        found, wanted = (torch.autograd.grad(loss, same)[0] for loss in (total, -3 * adversarial))
+        torch.testing.assert_close(found, wanted, atol=1e-5, rtol=1e-3)
+    torch.testing.assert_close(objective.classifier[5].weight, classifier[5].weight, atol=1e-5, rtol=0)
+
+
+@given(batches, st.sampled_from(["simclr", "bootstrap"]))
+def test_a_stored_positive_stands_in_where_its_cluster_has_one(case, name):
+    settings = {"temperature": 0.2} if name == "simclr" else {"hidden_dim": 16, "projection_dim": 3}
+    objective, (first, second) = build(name, case, **settings)
+    objective.store_positives(4)
+    earlier, clusters = torch.randn(2, 6, D), torch.tensor([0, 1, 2, 3, 2, 4])
+    for rows in (slice(3, 6), slice(0, 3)):  # the queue ends up with rows 0 to 3
+        objective(Batch(list(earlier[:, rows]), clusters[rows], torch.full((3,), -1)), 0)
+        objective.stored.push()
+    mates = torch.randint(-1, 5, (case[1],))
+    taken = [
+        torch.stack([earlier[v, m] if 0 <= m < 4 else view[i] for i, m in enumerate(mates)])
+        for v, view in enumerate((first, second))
+    ]
+    if name == "simclr":
+        expected = nt_xent(first, taken[1])
+    else:
+        q = [objective.predictor(objective.projector(view)) for view in (first, second)]
+        z = [rows - rows.mean(0) for rows in map(objective.target_projector, taken)]
+        if min(rows.norm(dim=1).min() for rows in z) < 1e-4:  # equal targets have no direction once centred
+            return
+        expected = sum(
+            fmean(2 - 2 * cos(a, b) for a, b in zip(q[i], z[1 - i], strict=True)) + 2 * uniformity(q[i], z[1 - i], 2)
+            for i in (0, 1)
+        )
+    total, terms = objective(Batch([first, second], mates.abs(), mates), 0)
+    assert float(total) == pytest.approx(expected, rel=1e-3, abs=1e-4)
+    assert float(terms["stored_positives"]) == pytest.approx(fmean(0 <= m < 4 for m in mates.tolist()))
+    objective.stored.forget()
+    assert objective(Batch([first, second], mates.abs(), mates), 0).terms["stored_positives"] == 0
+
+
 @given(batches)
 def test_simclr(case):
     objective, views = build("simclr", case, temperature=0.2)
-    crops, n = [*views[0], *views[1]], case[1]
-    expected = fmean(
+    assert nt_xent(*views) == loss_of(objective, views)
+
+
+def nt_xent(first, second):
+    crops, n = [*first, *second], len(first)
+    return fmean(
         pick(cos(a, crops[(i + n) % (2 * n)]) / 0.2, [cos(a, b) / 0.2 for j, b in enumerate(crops) if j != i])
         for i, a in enumerate(crops)
     )
-    assert expected == loss_of(objective, views)
 
 
 def info_nce(objective, views):

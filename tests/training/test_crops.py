@@ -11,7 +11,7 @@ from bese.objectives.aat import Aat
 from bese.objectives.objective import Objective
 from bese.training.conf import FrontConf
 from bese.training.crops import Crops, place_pair
-from bese.training.groups import Groups, cluster
+from bese.training.groups import Groups
 from tests import tiny
 from tests.corpus_trees import write_audio, write_tables
 
@@ -77,10 +77,3 @@ def test_positives_come_from_the_same_group(numbered, by_speaker):
     first, second = np.array([sources(crops[step]) for step in range(10)]).transpose(1, 0, 2)
     assert (first // 3 == second // 3).all() and (first != second).mean() > 0.3
     assert all(len(set(row // 3)) == 4 for row in first) == by_speaker
-
-
-def test_clustering_finds_separate_voices_and_their_neighbours():
-    angles = np.repeat([0, 0.6, 3, 3.6], 20) + np.random.default_rng(0).normal(0, 0.02, 80)
-    groups = cluster(np.stack([np.cos(angles), np.sin(angles)], 1), 4, 1, 0)
-    assert [len(set(row)) for row in groups.labels.reshape(4, 20)] == [1] * 4 and len(groups) == 4
-    assert {groups.partner(0, np.random.default_rng(seed)) // 20 for seed in range(30)} == {0, 1}

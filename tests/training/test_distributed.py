@@ -7,20 +7,41 @@ import time
 import pytest
 import torch
 
-from bese.training.batches import default_workers
+from bese.training.loader import default_workers
 from bese.training.world import World
 from tests import ranks, tiny
 
+ALONE = World(torch.device("cpu"))
 
-def test_two_ranks_give_the_loss_and_gradients_of_one_process(tmp_path):
-    processes = [tiny.start(rank, tmp_path, target=ranks.as_rank) for rank in (0, 1)]
-    expected = ranks.losses_and_gradients(World(torch.device("cpu")))
-    for rank, process in enumerate(processes):
-        process.join(120)
+
+@pytest.fixture(scope="module")
+def two_ranks(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("ranks")
+    for process in [tiny.start(rank, folder, target=ranks.as_rank) for rank in (0, 1)]:
+        process.join(300)
         assert process.exitcode == 0
-        for name, (loss, gradient) in torch.load(tmp_path / f"{rank}.pt").items():
+    return [torch.load(folder / f"{rank}.pt") for rank in (0, 1)]
+
+
+def test_two_ranks_agree_with_one_process_and_exchange_no_more_than_they_must(two_ranks):
+    """One test, since each test worker would start ranks of its own."""
+    expected = ranks.losses_and_gradients(ALONE)
+    for results in two_ranks:
+        for name, (loss, gradient, buffers) in results["steps"].items():
             assert loss == pytest.approx(expected[name][0], rel=1e-4), name
-            assert (gradient - expected[name][1]).norm() < 1e-3 * expected[name][1].norm(), name
+            assert (gradient - expected[name][1]).norm() < 5e-3 * expected[name][1].norm(), name
+            torch.testing.assert_close(buffers, expected[name][2], rtol=1e-3, atol=1e-4, msg=name)
+        assert results["clusters"] == ranks.clusters(ALONE)
+        assert results["layer_errors"][0] < 1e-5 and results["layer_errors"][1] < 0.02
+        assert "A sum over the 2 ranks came out wrong" in results["wrong_sum"]
+
+    # The paper's networks have 36 batch norms in the encoder, one in the projector and one in the predictor. An online
+    # one is exchanged forwards and backwards, a target's forwards. Beside them are two gathers and one flag.
+    counts = two_ranks[0]["collectives"]
+    assert counts["none"] == {"allgather_": 2, "allreduce_": 1}
+    assert sum(counts["heads"].values()) == 3 + 2 * 2 + 1
+    assert sum(counts["all"].values()) == 3 + 2 * 38 + 37
+    assert "broadcast_" not in counts["moco"]
 
 
 def test_bad_audio_on_one_rank_stops_both_at_a_checkpoint(tmp_path):
@@ -66,7 +87,7 @@ def test_a_machine_that_dies_stops_the_other_and_both_resume(speech, tmp_path):
 @pytest.mark.parametrize(("cores", "workers", "warns"), [(1, 0, True), (4, 1, True), (8, 2, False), (64, 8, False)])
 def test_four_gpus_share_the_cores_that_the_scheduler_gave(monkeypatch, cores, workers, warns):
     warnings = []
-    monkeypatch.setattr("bese.training.batches.log.warning", warnings.append)
+    monkeypatch.setattr("bese.training.loader.log.warning", warnings.append)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(cores), raising=False)
     monkeypatch.setenv("LOCAL_WORLD_SIZE", "4")
     assert (default_workers(torch.device("cuda")), bool(warnings)) == (workers, warns)

@@ -90,7 +90,7 @@ def test_signals_write_a_checkpoint(speech, undisturbed, tmp_path):
     assert tiny.same_weights(tmp_path / "final.pt", reference / "final.pt")
 
 
-@pytest.mark.parametrize("slow", ["bese.training.batches.cluster", "bese.experiments.validation.Validation.__call__"])
+@pytest.mark.parametrize("slow", ["bese.training.kmeans._assign", "bese.experiments.validation.Validation.__call__"])
 def test_a_signal_does_not_wait_for_clustering_or_validation(cli, speech, tmp_path, monkeypatch, slow):
     def signalled(*_):
         signal.raise_signal(signal.SIGTERM)
@@ -157,13 +157,19 @@ def test_the_model_is_the_average_of_the_last_checkpoints(cli, undisturbed, tmp_
     torch.testing.assert_close(tiny.weights(tmp_path / "three.pt")[name], sum(last) / 3, atol=1e-7, rtol=0)
 
 
-@pytest.mark.parametrize("kind", ["bootstrap", "pronce", "dino", "back", "reusing back"])
+@pytest.mark.parametrize("kind", ["bootstrap", "pronce", "dino", "aat", "simclr", "back", "reusing back"])
 def test_a_damaged_checkpoint_falls_back_to_the_one_before(cli, speech, front_model, tmp_path, kind):
     if "back" in kind:
         conf = tiny.conf(tmp_path / "c.yaml", tiny.BACK, train={"reuse_encodings": "reusing" in kind})
     else:
-        small = {"type": kind, "hidden_dim": 8, **({"prototypes": 8} if kind == "dino" else {})}
-        conf = tiny.conf(tmp_path / "c.yaml", objective=small, clusters={"count": 3, "seconds": 0.5})
+        own = {"dino": {"prototypes": 8, "keep": "teacher"}, "aat": {"update": "alternating"}}.get(kind, {})
+        clusters = {"count": 3, "seconds": 0.5, "queue_size": 6 * (kind == "simclr")}
+        conf = tiny.conf(
+            tmp_path / "c.yaml",
+            objective={"type": kind, "hidden_dim": 8, **own},
+            clusters=clusters,
+            train={"optimiser": "sgd" if kind == "dino" else "adam"},
+        )
     command = [*(["train-back", front_model] if "back" in kind else ["train-front"]), speech, tmp_path, "--conf", conf]
     cli(*command)
     (tmp_path / "final.pt").rename(tmp_path / "first.pt")

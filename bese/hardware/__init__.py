@@ -1,13 +1,18 @@
 """Choosing a device and a precision, and setting the process up for speed."""
 
 import ctypes
+import logging
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 import torch
 
 from bese.errors import BeseError
+from bese.hardware.drivers import cuda_works, why_no_cuda
 
+log = logging.getLogger(__name__)
 M_TRIM_THRESHOLD, M_MMAP_MAX = -1, -4
 
 
@@ -20,19 +25,38 @@ def keep_freed_memory() -> None:
         mallopt(M_TRIM_THRESHOLD, 2**31 - 1)
 
 
-def choose_device(name: str, index: int = 0) -> torch.device:
-    """``index`` spreads jobs or ranks over the GPUs when ``name`` does not number one."""
-    if name == "auto":
-        name = "cuda" if torch.cuda.is_available() else "cpu"
+def choose_device(name: str, index: int = 0, for_training: bool = False) -> torch.device:
+    """``index`` spreads jobs or ranks over the GPUs when ``name`` does not number one.
+
+    Beside a GPU that torch cannot use, ``auto`` is the CPU with a warning, except for training, which would take weeks.
+    """
     kind, _, number = name.partition(":")
     if name == "cpu":
         return torch.device("cpu")
-    if kind != "cuda" or (number and not number.isdecimal()):
+    if name != "auto" and (kind != "cuda" or (number and not number.isdecimal())):
         raise BeseError(f"Unknown device {name!r}. Use auto, cpu, cuda or cuda:N.")
-    count = torch.cuda.device_count()
+    count = torch.cuda.device_count() if cuda_works() else 0  # it also counts GPUs whose driver is too old
+    if not count and (problem := why_no_cuda()):
+        if name != "auto" or for_training:
+            raise BeseError(f"{problem} To go on without the GPU, give --device cpu.")
+        log.warning(f"{problem} Using the CPU.")
+    if not count and name == "auto":
+        return torch.device("cpu")
     if int(number or 0) >= count:
         raise BeseError(f"Device {name} was asked for, but torch sees {count} GPUs. Use the cpu, or check the driver.")
     return torch.device("cuda", int(number) if number else index % count)
+
+
+@contextmanager
+def full_precision() -> Iterator[None]:
+    """No TF32, which keeps three digits, and no search for kernels: for a GPU that must agree with a CPU."""
+    cudnn, matmul = torch.backends.cudnn, torch.backends.cuda.matmul
+    before = cudnn.allow_tf32, cudnn.benchmark, matmul.allow_tf32
+    cudnn.allow_tf32 = cudnn.benchmark = matmul.allow_tf32 = False
+    try:
+        yield
+    finally:
+        cudnn.allow_tf32, cudnn.benchmark, matmul.allow_tf32 = before
 
 
 def choose_precision(name: str, device: torch.device) -> torch.dtype:

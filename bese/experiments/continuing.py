@@ -1,0 +1,52 @@
+"""The conf of a run that starts from a trained model."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from bese.conf_files import merged, parse_override, read_conf
+from bese.features.options import read_fbank_conf
+from bese.objectives.registry import OBJECTIVES
+from bese.settings import differences, parse_settings
+from bese.storage.model_file import ModelFile
+from bese.training.conf import FrontConf
+
+log = logging.getLogger(__name__)
+
+
+def _own_conf(model: ModelFile) -> dict[str, Any]:
+    """What trained it, less any use of labels."""
+    values = dict(model.training.get("front", {}).get("conf", {}))
+    if values and OBJECTIVES[values["objective"]["type"]].reads_speakers:
+        values["objective"] = {**values["objective"], "type": "aprot"}
+    return values
+
+
+def continuing_conf(model: ModelFile, conf_path: Path | None, overrides: Sequence[str]) -> tuple[FrontConf, list[str]]:
+    """The conf with the model's encoder in it, and the settings of the user's that this overruled."""
+    values = _own_conf(model) if conf_path is None else read_conf(conf_path)
+    for override in overrides:
+        values = merged(values, parse_override(override))
+    encoder, source = model.network.encoder_settings.plain(), conf_path or "--set"
+    asked = parse_settings(FrontConf, merged({"encoder": encoder}, values), source)
+    if asked.encoder.type == encoder["type"]:
+        overruled = differences(asked.encoder.plain(), encoder, "encoder.")
+    else:
+        overruled = [f"encoder.type: {asked.encoder.type} -> {encoder['type']}"]
+    fbank = model.network.fbank.plain()
+    overruled += differences(fbank | asked.fbank, fbank, "fbank.")
+    conf = parse_settings(FrontConf, {**values, "encoder": encoder, "fbank": {}}, source)
+    return conf, [f"{source}: {each}" for each in overruled]
+
+
+def report_overruled(path: Path, model: ModelFile, overruled: list[str], fbank_conf: Path | None) -> None:
+    """Not an error, since a recipe always brings confs, and a model can only go on as it is."""
+    if fbank_conf is not None:
+        changes = differences(read_fbank_conf(fbank_conf).plain(), model.network.fbank.plain())
+        overruled = [*overruled, *(f"{fbank_conf}: {each}" for each in changes)]
+    if overruled:
+        listed = "".join(f"\n  {each}" for each in overruled)
+        log.warning(f"{path}: brings its own encoder and features, which overrule these (asked for -> used):{listed}")
+    if model.network.estimator is not None:
+        log.info(f"{path}: only its encoder goes on. Train a new back end on the result.")
