@@ -28,6 +28,8 @@ def test_every_shipped_conf_takes_training_steps(speech, front_model, tmp_path, 
     short = ["train.batch_size=4", "augment.crop_seconds=0.2", "augment.rir_seconds=0.05", "run.precision=float32"]
     if "clusters" in values:
         short += ["clusters.count=3", "clusters.start_epoch=0", "clusters.seconds=0.2"]
+    if "voxceleb" in path.parts[-3] and values.get("encoder", {}).get("type") == "ecapa":
+        short += ["encoder.channels=64", "encoder.pooled_channels=64", "objective.hidden_dim=64"]
     where = Sources(speech), World(torch.device("cpu"))
     if "estimator" in values:
         conf = parse_settings(BackConf, read_conf(path, [*short, "train.statistics_batches=2"]), path)
@@ -41,6 +43,26 @@ def test_every_shipped_conf_takes_training_steps(speech, front_model, tmp_path, 
     before = [each.clone() for each in stepper.parameters[:2]]
     assert all(stepper.step(batch, 1e-3, 0.5)["loss"].isfinite() for batch in trainer.batches.between(0, 2))
     assert not all(map(torch.equal, before, stepper.parameters))
+
+
+def test_the_voxceleb_baselines_follow_their_references():
+    def conf(name):
+        return parse_settings(FrontConf, read_conf(tiny.ROOT / f"egs/voxceleb2/conf/{name}.yaml"), name)
+
+    for path in tiny.ROOT.glob("egs/voxceleb*/conf/*.yaml"):
+        if (values := read_conf(path)).get("objective", {}).get("type", "bootstrap") not in ("bootstrap", "mls"):
+            assert values["encoder"]["embedding_dim"] == 512, path
+            assert path.stem.endswith("_unif") == (values["objective"].get("uniformity") == "within"), path
+    dino = conf("dino")
+    assert (dino.fbank, dino.objective.keep) == ({"num_mel_bins": 80}, "teacher")
+    assert (dino.train.optimiser, dino.train.lr, dino.train.weight_decay) == ("sgd", 0.2, 5e-5)
+    assert conf("simclr").objective.temperature == conf("moco").objective.temperature == 0.03
+    assert conf("moco").objective.queue_size == 32768
+    for aat in (conf("aat").objective, conf("prot_aat").objective):
+        assert (aat.classifier, aat.update, aat.adversarial_weight) == ("batch_norm", "alternating", 3)
+    for each in (conf("ssps"), conf("tuned_clusters")):
+        assert (each.clusters.start_epoch, each.train.epochs, each.clusters.refresh_epochs) == (100, 120, 1)
+        assert (each.clusters.own_cluster, each.clusters.neighbours, each.clusters.queue_size) == (False, 1, 25000)
 
 
 def test_the_defaults_are_the_papers():
@@ -79,6 +101,8 @@ def test_a_conf_changes_only_what_it_names(tmp_path):
         ("base:", "names no file"),
         ("base: gone.yaml", "gone.yaml"),
         ("objective: {type: pronce}", "needs clusters.count"),
+        ("{objective: {type: moco}, clusters: {count: 9, queue_size: 9}}", "only bootstrap and simclr take stored"),
+        ("clusters: {own_cluster: false}", "can only come from neighbours"),
         ("seed: !!python/object/apply:os.getpid []", "line 1"),
     ],
 )

@@ -1,2 +1,3 @@
 base: lambda5.yaml
-objective: {type: aprot, lambda: 1}
+encoder: {embedding_dim: 512}
+objective: {type: aprot, lambda: 1, uniformity: within}  # as in CEL

@@ -1,3 +1,4 @@
 base: lambda5.yaml
-objective: {type: moco}
+encoder: {embedding_dim: 512}
+objective: {type: moco, temperature: 0.03, queue_size: 32768}
 augment: {policy: N|R}

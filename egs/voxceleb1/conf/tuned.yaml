@@ -1,6 +1,7 @@
-# What won on LibriSpeech, at full size. Not yet run on VoxCeleb.
+# Our best guess at the paper's method for VoxCeleb1, where it has not been run. README.md gives the grounds.
 base: lambda5.yaml
-encoder: {type: ecapa, embedding_dim: 512, input_norm: level, spectrum_kept: 0.15}
-objective: {lambda: 1, hidden_dim: 2048, projection_dim: 256, targets: whitened}
-augment: {probability: 0.6, equaliser: 2.5, hiss: 0.6}
-train: {epochs: 100, optimiser: muon, weight_decay: 0.05, schedule: cosine, warmup_steps: 2000}
+fbank: {num_mel_bins: 80}
+encoder: {type: ecapa, embedding_dim: 512, input_norm: mean}
+augment: {crop_seconds: 2, probability: 0.9}
+train: {epochs: 200, optimiser: muon, weight_decay: 0.05, schedule: cosine, warmup_steps: 2000}
+run: {sync_batch_norm: heads}

@@ -1,2 +1,3 @@
 base: lambda2.yaml
-objective: {type: aat}
+encoder: {embedding_dim: 512}
+objective: {type: aat, classifier: batch_norm, update: alternating}

@@ -1,2 +1,3 @@
 base: lambda2.yaml
+encoder: {embedding_dim: 512}
 objective: {type: aprot}

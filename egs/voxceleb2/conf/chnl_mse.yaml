@@ -1,3 +1,4 @@
 base: lambda2.yaml
+encoder: {embedding_dim: 512}
 objective: {type: chnl, distance: mse}
 augment: {spec_augment: true}

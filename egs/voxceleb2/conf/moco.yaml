@@ -1,2 +1,3 @@
 base: lambda2.yaml
-objective: {type: moco}
+encoder: {embedding_dim: 512}
+objective: {type: moco, temperature: 0.03, queue_size: 32768}

@@ -1,2 +1,2 @@
-base: lambda2.yaml
-objective: {type: aat, contrastive: prot}
+base: aat.yaml
+objective: {contrastive: prot}

@@ -1,3 +1,4 @@
 base: lambda2.yaml
-objective: {type: simclr}
-augment: {policy: none}
+encoder: {embedding_dim: 512}
+objective: {type: simclr, temperature: 0.03}
+augment: {policy: none}  # as in the paper's table; sslsv augments, which is N+R

@@ -1,3 +1,4 @@
-# From epoch 80, positives come from the same or the nearest cluster. Not yet run on VoxCeleb.
+# 20 more epochs, in which a stored target of the nearest cluster is the positive, as in SSPS. Not run on VoxCeleb.
 base: tuned.yaml
-clusters: {count: 25000, start_epoch: 80, refresh_epochs: 2, neighbours: 1}
+clusters: {count: 25000, start_epoch: 100, refresh_epochs: 1, neighbours: 1, own_cluster: false, queue_size: 25000}
+train: {epochs: 120}
