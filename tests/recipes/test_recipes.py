@@ -19,15 +19,9 @@ from tests.corpus_trees import (
     voice,
     write_audio,
 )
+from tests.scripts import call
 
 RUN = tiny.ROOT / "run.sh"
-
-
-def call(*words, cwd, status=0):
-    done = subprocess.run(list(map(str, words)), cwd=cwd, capture_output=True, text=True, check=False, timeout=600)
-    printed = done.stdout + done.stderr
-    assert done.returncode == status and "Traceback" not in printed, printed
-    return printed
 
 
 def results(folder):
@@ -74,7 +68,9 @@ def test_voxceleb_with_the_full_size_model(tmp_path, name, conf, lists):
     assert {key[0] for key in results(experiment)} == lists
     assert next(iter(tiny.vectors(experiment / "embeddings/test", "variance").values())).shape == (2048,)
     assert "paper" in (experiment / "report/results.md").read_text()
-    assert_valid_for_kaldi(tmp_path / "data/train")
+    for made in ("train", "test", "valid"):
+        assert (tmp_path / "data" / made / "feats.scp").exists()
+        assert_valid_for_kaldi(tmp_path / "data" / made)
     shutil.rmtree(tmp_path / "exp")  # a full-size checkpoint is 250 MB
 
 
@@ -135,6 +131,7 @@ def test_own_data_through_a_site_runner_and_an_interrupted_sweep(tmp_path):
     gammas = [yaml.safe_load(path.read_text())["objective"]["gamma"] for path in sorted(exp.glob("front/*/conf.yaml"))]
     assert gammas == [1, 0] and "back_gamma0" in (exp / "sweep/report/results.md").read_text()
     assert f"--mem 4G JOB=1:1 {exp}/fbank/test/log/fbank.JOB.log bese fbank" in (tmp_path / "calls").read_text()
+    assert (exp / "inputs/test/feats.scp").exists()
     assert snapshot(data) == before and not (tmp_path / "ran").exists()
 
 

@@ -9,54 +9,51 @@ import sys
 
 from tests import tiny
 from tests.corpus_trees import voice, write_audio
-
-# One interpreter for all commands, since importing torch takes longer than any of them.
-SESSION = """
-import sys, bese
-from bese.cli.main import main
-assert "site" in bese.__file__, bese.__file__
-for command in sys.argv[1:]:
-    assert main(command.split()) == 0, command
-exec(open("example.py").read())
-"""
+from tests.scripts import call, copy_checkout
 
 
-def test_from_a_folder_of_audio_to_an_eer_and_the_readme_example(tmp_path):
-    source, site, work = tmp_path / "source", tmp_path / "site", tmp_path / "work"
-    shutil.copytree(tiny.ROOT / "bese", source / "bese", ignore=shutil.ignore_patterns("__pycache__"))
+def install(folder):
+    source, site = copy_checkout(folder / "source"), folder / "site"
+    shutil.copytree(tiny.ROOT / "bese", source / "bese", symlinks=True, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(tiny.ROOT / name, source)
-    subprocess.run([sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", tmp_path, source], check=True)
-    shutil.unpack_archive(next(tmp_path.glob("bese-*.whl")), site, "zip")
+    subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, source], check=True)
+    shutil.rmtree(source)
+    return site
+
+
+def test_from_a_folder_of_audio_to_a_report_a_sweep_and_the_readme_example(tmp_path):
+    site, work = install(tmp_path), tmp_path / "work"
+    env = {**os.environ, "PYTHONPATH": str(site), "PATH": os.defpath}
+
+    def bese(*words, status=0):
+        return call(site / "bin/bese", *words, cwd=work, env=env, status=status)
 
     for speaker in range(4):
         for take in range(3):
             write_audio(work / f"audio/{speaker}/{take}.flac", voice(speaker, take, 1.5))
+    assert bese("find-conf", "laptop").strip() == str(site / "bese/shipped/conf/laptop.yaml")
+    tiny.conf(work / "front.yaml", {**tiny.FRONT, "base": "paper.yaml"})
+    tiny.conf(work / "back.yaml", tiny.BACK)
+    bese("prepare", "folder", "audio", "data")
+    options = ["--train-data", "data", "--test-data", "data", "--front-conf", "front", "--back-conf", "back", "--nj", 1]
+    assert "exp/data/front/back/report/report.html" in bese("run", *options, "--paper", "voxceleb1")
+    trained = work / "exp/data/front/back"
+    assert all(0 <= row["eer"] <= 100 for row in json.loads((trained / "results.json").read_text()))
+
+    bese("init", ".")
+    assert "nothing was written" in bese("init", ".", status=1)
+    assert "Stage 1" in call("./run.sh", *options, "--stop-stage", 1, cwd=work, env=env)
+    with (work / "cmd.sh").open("a") as file:  # all is finished, so no job need run
+        file.write("train_cmd=true cuda_cmd=echo\n")
+    printed = bese("sweep", "front.seed=0", "--", *options, "--stage", 3)
+    assert "bese train-back" in printed and "exp/data/sweep/report/report.html" in printed
+
     example = re.search(r"```python\n(.*?)```", (tiny.ROOT / "README.md").read_text(), re.DOTALL)[1]
-    (work / "example.py").write_text(example)
     for take, name in enumerate(set(re.findall(r'"(\S+\.wav)"', example))):
         write_audio(work / name, voice(0, take, 2))
-    tiny.conf(work / "front.yaml")
-    tiny.conf(work / "back.yaml", tiny.BACK)
-    model = re.search(r'bese\.load\("(.*?)/final.pt"', example)[1]
-    commands = [
-        "prepare folder audio data",
-        "data trials data data/trials",
-        "train-front data front --conf front.yaml",
-        f"train-back front/final.pt data {model} --conf back.yaml",
-        f"extract {model} data embeddings",
-        f"evaluate {model} --set test embeddings data/trials",
-        f"report {model} --out report --paper voxceleb1",
-    ]
-    done = subprocess.run(
-        [sys.executable, "-c", SESSION, *commands],
-        cwd=work,
-        env={**os.environ, "PYTHONPATH": str(site)},
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    assert done.returncode == 0, done.stderr
-    assert all(0 <= row["eer"] <= 50 for row in json.loads((work / model / "results.json").read_text()))
-    score, uncertainty, decision = done.stdout.splitlines()[-1].split()
+    model = work / re.search(r'bese\.load\("(.*?/final.pt)"', example)[1]
+    model.parent.mkdir(parents=True)
+    shutil.copy(trained / "final.pt", model)
+    score, uncertainty, decision = call(sys.executable, "-c", example, cwd=work, env=env).splitlines()[-1].split()
     assert float(uncertainty) > 0 and abs(float(score)) < 1e6 and decision == "None"

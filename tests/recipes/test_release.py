@@ -1,0 +1,136 @@
+"""What was written against the first release, or stored by it, goes on working. The release comes from git history."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+from bese.conf_files import WRITTEN_BY, find_conf, read_conf
+from bese.experiments.released import released_values
+from bese.features.options import read_fbank_conf
+from tests import tiny
+from tests.scripts import Rehearsal, call, copy_checkout, empty_data
+
+RELEASE = "c8c1abe"
+LIST_COMMANDS = """
+import argparse, json
+from bese.cli.main import build_parser
+def walk(parser, name):
+    flags = {flag: a for a in parser._actions for flag in a.option_strings or [a.dest]}
+    yield name, {flag: [a.required, list(a.choices or [])] for flag, a in flags.items()}
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for word, below in action.choices.items():
+                yield from walk(below, f"{name} {word}")
+print(json.dumps(dict(walk(build_parser(), "bese"))))
+"""
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    folder, git = tmp_path_factory.mktemp("release"), ["git", "-C", str(tiny.ROOT)]
+    if not shutil.which("git") or subprocess.run([*git, "cat-file", "-e", RELEASE], capture_output=True).returncode:
+        pytest.skip("needs the git history")
+    archive = subprocess.run([*git, "archive", RELEASE], capture_output=True, check=True).stdout
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder
+
+
+def declared_options(path):
+    """From the lines of defaults, such as `nj=1 cmd=''`."""
+    head = re.split(r"^\. ", path.read_text(), maxsplit=1, flags=re.MULTILINE)[0]
+    lines = [line for line in head.splitlines() if re.match(r"\w+=", line)]
+    found = dict(pair for line in lines for pair in re.findall(r"(?:^| )(\w+)=(\S*)", line))
+    return {name: value for name, value in found.items() if name not in ("given", "root", "recipe", "own_options")}
+
+
+def test_every_command_and_flag(release):
+    old, new = (json.loads(call(sys.executable, "-c", LIST_COMMANDS, cwd=root)) for root in (release, tiny.ROOT))
+    assert "bese run" in new and "bese run" not in old
+    for command, flags in old.items():
+        for flag, (_, choices) in flags.items():
+            if flag.startswith("-"):
+                assert not new[command][flag][1] or set(choices) <= set(new[command][flag][1]), (command, flag)
+        required = [{flag for flag, (needed, _) in each[command].items() if needed} for each in (old, new)]
+        assert len(required[1]) <= len(required[0]), command
+
+
+def test_every_script_and_its_options(release, tmp_path):
+    checked = 0
+    for old in sorted(release.rglob("*.sh")):
+        name = old.relative_to(release)
+        assert os.access(tiny.ROOT / name, os.X_OK if os.access(old, os.X_OK) else os.R_OK), name
+        if name.name == "run.sh" or name.parts[0] == "steps":
+            options = declared_options(old) | (declared_options(release / "run.sh") if name.name == "run.sh" else {})
+            words = [f"--{key.replace('_', '-')}={value}" for key, value in options.items()]
+            assert "Usage" in call(tiny.ROOT / name, *words, "--help", cwd=tmp_path)
+            checked += len(words)
+    assert checked > 120
+
+
+def test_every_conf_path(release):
+    for old in (*release.glob("conf/*"), *release.glob("egs/*/conf/*")):
+        path = tiny.ROOT / old.relative_to(release)
+        if old.suffix == ".conf":
+            assert read_fbank_conf(path) == read_fbank_conf(old), path
+        else:
+            assert find_conf(path).name == old.name and read_conf(path)
+            # The toy confs are not on record, since they never change.
+            assert (released_values(find_conf(path)) or read_conf(path)) == read_conf(old), path
+
+
+@pytest.mark.parametrize("source", ["today's", "released"])
+def test_a_recipe_called_from_elsewhere_with_released_paths(release, tmp_path, source):
+    rehearse = Rehearsal(tmp_path)
+    if source == "released":  # as a user's own recipe would be: it ends in hand_over
+        shutil.copy(release / "egs/librispeech/run.sh", rehearse.root / "egs/librispeech")
+    empty_data(tmp_path / "mine", "test")
+    options = ["--data", "mine", "--pack=false", "--front-conf", "bese/egs/librispeech/conf/aat.yaml"]
+    [train] = rehearse("egs/librispeech/run.sh", "--stage", 3, "--stop_stage", 3, "--no-pipes", *options)
+    recipe = rehearse.root / "egs/librispeech"
+    assert {"mine/train", f"{recipe}/exp/aat", f"--fbank-conf={recipe}/conf/fbank.conf", "--no-pipes"} < set(train)
+    assert "--conf=bese/egs/librispeech/conf/baselines/aat.yaml" in train
+
+
+def test_an_experiment_resumes_after_an_upgrade_that_changes_its_confs(release, speech, tmp_path, cli, monkeypatch):
+    checkout, front = Path(shutil.copytree(release, tmp_path / "checkout")), tmp_path / "exp/front"
+    short = {"batch_size": 4, "steps": 4}
+    common = {"augment": {"crop_seconds": 0.4, "rir_seconds": 0.1}, "run": tiny.FRONT["run"]}
+    encoder = {"channels": 8, "pooled_channels": 8, "embedding_dim": 8}
+    tiny.conf(tmp_path / "front.yaml", common, encoder=encoder, train=short)
+    tiny.conf(tmp_path / "back.yaml", common, estimator={"decorrelate": 4}, train={**short, "statistics_batches": 6})
+    for name, base in (("front", "laptop"), ("back", "laptop_back")):
+        with (tmp_path / f"{name}.yaml").open("a") as file:
+            file.write(f"base: checkout/conf/{base}.yaml\n")
+    command = ["checkout/run.sh", "--train-data", speech, "--test-data", speech, "--exp", "exp", "--nj", 1]
+    command += ["--front-conf", "front.yaml", "--back-conf", "back.yaml"]
+    call(*command, "--stop-stage", 4, cwd=tmp_path, env={**os.environ, "PYTHONPATH": str(checkout)})
+    assert WRITTEN_BY not in (front / "conf.yaml").read_text()
+
+    shutil.rmtree(checkout)
+    copy_checkout(checkout)
+    for name in ("laptop", "laptop_back"):
+        path = checkout / f"conf/{name}.yaml"
+        tiny.conf(path, read_conf(path), train={"lr": 0.0123})
+    unfinished = Path(shutil.copytree(front, tmp_path / "unfinished", ignore=shutil.ignore_patterns("back")))
+    for folder in (front / "back", unfinished):
+        (folder / "final.pt").unlink()
+        (folder / "checkpoints/step-000000004.pt").unlink()
+    stored = {path: path.stat().st_mtime_ns for path in (front / "final.pt", *tmp_path.glob("exp/packs/*/parts/*.h5"))}
+
+    printed = call(*command, "--stop-stage", 6, cwd=tmp_path)
+    assert "exp/front/final.pt: already trained" in printed and "Resuming at step 2" in printed
+    assert printed.count("keeps the settings that it began with") == 2
+    assert len(stored) > 1 and stored == {path: path.stat().st_mtime_ns for path in stored}
+    assert yaml.safe_load((front / "back/conf.yaml").read_text())["train"]["lr"] == 1e-3
+    assert {"cosine", "mls"} <= {row["method"] for row in json.loads((front / "back/results.json").read_text())}
+
+    monkeypatch.chdir(tmp_path)
+    assert "Resuming at step 2" in cli("train-front", "exp/packs/train", unfinished, "--conf", "front.yaml").err
+    assert "already trained" in cli("train-front", "exp/packs/train", unfinished, "--conf", "front.yaml").err
