@@ -94,6 +94,9 @@ class _Attempt:
                     break
         if self.stopped_by:
             self.queue.cancel()
+            for adopted in set(psutil.Process().children()) - self.bystanders:
+                with suppress(psutil.Error):
+                    adopted.wait(0)
         return status if status >= 0 else 128 - status
 
     def _take(self, number: int) -> None:
