@@ -55,5 +55,6 @@ def test_from_a_folder_of_audio_to_a_report_a_sweep_and_the_readme_example(tmp_p
     model = work / re.search(r'bese\.load\("(.*?/final.pt)"', example)[1]
     model.parent.mkdir(parents=True)
     shutil.copy(trained / "final.pt", model)
-    score, uncertainty, decision = call(sys.executable, "-c", example, cwd=work, env=env).splitlines()[-1].split()
+    printed = subprocess.check_output([sys.executable, "-c", example], cwd=work, env=env, text=True)
+    score, uncertainty, decision = printed.splitlines()[-1].split()
     assert float(uncertainty) > 0 and abs(float(score)) < 1e6 and decision == "None"
