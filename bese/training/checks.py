@@ -32,13 +32,14 @@ SKIPPING = "To train regardless, set run.checks to false."
 class Differences(NamedTuple):
     """Between the device and the CPU, in float32."""
 
-    features: float  # the median, in nats: in digital silence, rounding alone moves a log energy far
+    features: float  # in nats, the median over the louder half: in an empty band, rounding alone moves a log far
     loss: float  # relative, or absolute below 1
     gradient: float  # relative
 
 
-# Far above rounding, which a few rows under batch norm and ReLU magnify. A broken kernel gives about 1, or NaN.
-TOLERATED = Differences(0.01, 0.01, 0.2)
+# A broken kernel moves the gradient by 1 or more. Rounding moves it too, by tipping ReLUs: in the paper's untrained
+# encoder, changing the features in their fifth digit gives 0.07, and in their fourth 0.2.
+TOLERATED = Differences(0.01, 0.01, 0.5)
 
 
 def check_collectives(world: World) -> None:
@@ -85,11 +86,11 @@ def compare_with_cpu(batches: Batches) -> Differences:
         with closing(on_cpu.loader.load(on_cpu.crops, range(1))) as loaded:
             raw = world.on_all(lambda: next(loaded))
         expected, found = on_cpu.prepare(copy.deepcopy(raw), 0).views, on_device.prepare(raw, 0).views
-        features = torch.cat([(a - b.cpu()).flatten() for a, b in zip(expected, found, strict=True)]).abs()
+        wanted, got = (torch.cat([view.cpu().flatten() for view in views]) for views in (expected, found))
         loss, gradient = _loss_and_gradient(batches.objective, expected, CPU)
         device_loss, device_gradient = _loss_and_gradient(batches.objective, expected, world.device)
     differences = Differences(
-        float(features.median()),
+        float((got - wanted)[wanted >= wanted.median()].abs().median()),
         abs(device_loss - loss) / max(abs(loss), 1),
         float((device_gradient - gradient).norm() / gradient.norm().clamp(min=1e-6)),
     )
