@@ -3,24 +3,27 @@
 import logging
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import torch
+from torch import Tensor
 
+from bese.adaptation.adapt import DEFAULT_HOURS, adapt
+from bese.adaptation.recordings import recordings_in
 from bese.audio.inputs import read_input, several
 from bese.errors import BeseError
 from bese.extraction.embedding import Embedding
-from bese.features.fbank import Fbank
 from bese.features.stored import shortest_samples
 from bese.hardware import choose_device
 from bese.scoring.calibration import Calibration
 from bese.scoring.methods import cosine, euclidean, fuse, mls
 from bese.speech.hearing import FEWEST_SECONDS, NO_SPEECH, SILENT, TOO_SHORT, hear
-from bese.storage.model_file import ModelFile
+from bese.storage.adapted_file import StoredModel, open_model, wrap_callable
+from bese.storage.model_file import destination
 
 log = logging.getLogger(__name__)
 Audio: TypeAlias = Any  # a path, an open file, a file's bytes, an array, or an array paired with its rate
@@ -44,9 +47,10 @@ class Comparison:
 class Model:
     """Made by ``bese.load``."""
 
-    def __init__(self, stored: ModelFile, device: torch.device) -> None:
-        self._network = stored.network.for_inference().to(device)
-        self._fbank = Fbank(stored.network.fbank)
+    def __init__(self, stored: StoredModel, device: torch.device) -> None:
+        self._stored, self._device = stored, device
+        self._network = stored.network.on_device(device)
+        self._front_end = stored.network.front_end()
         self._calibration = None if stored.calibration is None else Calibration.from_dict(stored.calibration)
         prior = stored.network.prior_variance
         self._prior = None if prior is None else prior.numpy()
@@ -58,14 +62,14 @@ class Model:
     def embed(self, audio: Audio, sample_rate: int | None = None, *, channel: int | None = None) -> Embedding:
         """One recording: a file, or samples at ``sample_rate``. Without a ``channel`` (from 0), all are averaged."""
         name, samples = read_input(audio, sample_rate, self.sample_rate, channel)
-        needed = shortest_samples(self._fbank.options)
+        needed = shortest_samples(self._network.fbank)
         if len(samples) < needed:
             raise BeseError(
                 f"{name}: too short to judge ({len(samples) / self.sample_rate:.3f} s). "
                 f"Embedding takes {needed / self.sample_rate:g} s, and a judgement {FEWEST_SECONDS:g} s of speech."
             )
-        heard = hear(samples, self._fbank.options, self._network.speech_detector)
-        mean, variance = self._network.embed(self._fbank(torch.from_numpy(heard.samples)[None])[0])
+        heard = hear(samples, self._network.fbank, self._network.speech_detector)
+        mean, variance = self._network.embed(self._front_end(torch.from_numpy(heard.samples)[None])[0])
         return Embedding(
             mean.numpy(),
             None if variance is None else variance.numpy(),
@@ -124,6 +128,19 @@ class Model:
         log_odds = llr + math.log(p_target / (1 - p_target))
         return Comparison(*measured, llr, (1 + math.tanh(log_odds / 2)) / 2, log_odds > 0)
 
+    def adapt(
+        self, recordings: Iterable[Audio], sample_rate: int | None = None, *, hours: float = DEFAULT_HOURS
+    ) -> "Model":
+        """A new model, fitted to unlabelled audio: a data dir, a folder, or recordings as ``embed`` takes them."""
+        audio = recordings_in(recordings, sample_rate, self.sample_rate)
+        adapted, summary = adapt(self._stored, audio, hours, self._device)
+        log.info(summary.describe())
+        return Model(adapted, self._device)
+
+    def save(self, path: "str | os.PathLike[str]") -> None:
+        """To a file, or as the final.pt of a folder."""
+        self._stored.save(destination(Path(path)))
+
     def _embedding(self, given: "Audio | Embedding", sample_rate: int | None, channel: int | None) -> Embedding:
         if not isinstance(given, Embedding):
             return self.embed(given, sample_rate, channel=channel)
@@ -132,9 +149,22 @@ class Model:
         return given
 
 
-def load(path: "str | os.PathLike[str]", device: str = "cpu") -> Model:
-    """Open a model file, or the final.pt of an experiment folder. ``device`` is cpu, cuda, cuda:N or auto."""
-    stored = ModelFile.load(Path(path))
+def load(
+    path: "str | os.PathLike[str] | Callable[[Tensor], Any]",
+    device: str = "cpu",
+    *,
+    family: str | None = None,
+    sample_rate: int | None = None,
+    encoder: Callable[[Tensor], Any] | None = None,
+) -> Model:
+    """Open a model file or its folder, another toolkit's ONNX file, or a torch module or other callable.
+
+    ``device`` is cpu, cuda, cuda:N or auto. ``family`` and ``sample_rate`` say what a foreign encoder takes.
+    ``encoder`` gives a model file back the callable that it could not hold.
+    """
+    if callable(path):
+        return Model(wrap_callable(path, family, sample_rate), choose_device(device))
+    stored = open_model(Path(path), family, sample_rate, encoder)
     if not stored.network.takes_audio:
         raise BeseError(f"{path}: was trained on features that it cannot compute from audio. Use `bese extract`.")
     return Model(stored, choose_device(device))

@@ -7,6 +7,7 @@ from bese.cli.parsing import (
     Commands,
     add_device_option,
     add_distortion_options,
+    add_family_options,
     add_fbank_option,
     command,
     positive_int,
@@ -34,7 +35,8 @@ def add_commands(commands: Commands) -> None:
 
     details = f"Writes xvector.scp, variance.scp, spk_xvector.scp and num_utts.ark in OUT_DIR. {RESUMES}"
     parser = command(commands, "extract", extract, "embed a data dir (stage 5)", details)
-    parser.add_argument("model", metavar="MODEL", type=Path, help="a final.pt")
+    parser.add_argument("model", metavar="MODEL", type=Path, help="a final.pt, or another toolkit's .onnx encoder")
+    add_family_options(parser)
     _add_dirs(parser)
     parser.add_argument("--feats", metavar="DIR", type=Path, help="from `bese fbank`; used if they match the model")
     parser.add_argument("--limit", metavar="N", type=positive_int, help="only N evenly spaced utterances (a cohort)")
@@ -106,11 +108,18 @@ def pack(args: argparse.Namespace) -> None:
 def extract(args: argparse.Namespace) -> None:
     from bese.datadirs.datadir import DataDir, evenly_spaced
     from bese.extraction.extract import Extraction
-    from bese.storage.model_file import ModelFile
+    from bese.storage.adapted_file import open_model
 
     data = DataDir(args.data)
     _refuse_data_dir(args.out, args.data)
-    work = Extraction.plan(ModelFile.load(args.model), data, args.out, read_policy(args), args.feats, args.device)
+    work = Extraction.plan(
+        open_model(args.model, args.family, args.sample_rate),
+        data,
+        args.out,
+        read_policy(args),
+        args.feats,
+        args.device,
+    )
     work.utterances = evenly_spaced(work.utterances, args.limit or len(work.utterances))
     run_sharded(work, args)
 
@@ -129,8 +138,8 @@ def probe(args: argparse.Namespace) -> None:
     from bese.extraction.probe import probe_uncertainty
     from bese.files import write_json
     from bese.hardware import choose_device
-    from bese.storage.model_file import ModelFile
+    from bese.storage.adapted_file import open_model
 
     sources = Sources(args.data, args.noise_data, args.rir_data, allow_pipes=not args.no_pipes)
-    network = ModelFile.load(args.model).network.for_inference().to(choose_device(args.device))
+    network = open_model(args.model).network.on_device(choose_device(args.device))
     write_json(args.out, probe_uncertainty(network, sources, args.count))

@@ -6,19 +6,31 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from bese.cli.parsing import Commands, Handler, add_device_option, add_pipe_option, command, positive_int, probability
+from bese.cli.parsing import (
+    Commands,
+    Handler,
+    add_device_option,
+    add_family_options,
+    add_pipe_option,
+    command,
+    positive_int,
+    probability,
+)
 from bese.errors import BeseError
 
 if TYPE_CHECKING:
     from bese.api import Comparison, Embedding
+    from bese.scoring.calibration import Calibration
 
 log = logging.getLogger(__name__)
+MODEL_HELP = "a final.pt or its folder, or another toolkit's .onnx encoder"
 
 
 def add_commands(commands: Commands) -> None:
     def add(name: str, run: Handler, summary: str, details: str = "", prints: bool = True) -> argparse.ArgumentParser:
         parser = command(commands, name, run, summary, details)
-        parser.add_argument("model", metavar="MODEL", type=Path, help="a final.pt, or the folder that holds it")
+        parser.add_argument("model", metavar="MODEL", type=Path, help=MODEL_HELP)
+        add_family_options(parser)
         if prints:
             parser.add_argument("--json", action="store_true", help="print JSON")
         return parser
@@ -41,7 +53,7 @@ def add_commands(commands: Commands) -> None:
 
     add("info", info, "describe a model: its features, networks, training and calibration")
 
-    details = "Use speakers that are in neither the training nor the test data."
+    details = "Use speakers that are in neither the training nor the test data. MODEL may also be a PLDA folder."
     parser = add("calibrate", calibrate, "teach a model to give likelihood ratios and decisions", details, False)
     parser.add_argument("data", metavar="DIR", type=Path, help="a data dir, or its embeddings from this model")
     parser.add_argument("trials", metavar="TRIALS", type=Path, help="labelled trials; hundreds of each kind suffice")
@@ -84,7 +96,7 @@ def _decision_line(result: "Comparison", calibrated: bool) -> str:
 def verify(args: argparse.Namespace) -> None:
     from bese.api import load
 
-    model = load(args.model, args.device)
+    model = load(args.model, args.device, family=args.family, sample_rate=args.sample_rate)
     first, second = (_from_zero(own or args.channel) for own in (args.channel_a, args.channel_b))
     several = len(args.enrol) > 1
     enrolled = model.enrol(args.enrol, channel=first) if several else model.embed(args.enrol[0], channel=first)
@@ -105,7 +117,8 @@ def verify(args: argparse.Namespace) -> None:
 def embed(args: argparse.Namespace) -> None:
     from bese.api import load
 
-    embeddings = load(args.model, args.device).embed_many(args.files, channel=_from_zero(args.channel))
+    model = load(args.model, args.device, family=args.family, sample_rate=args.sample_rate)
+    embeddings = model.embed_many(args.files, channel=_from_zero(args.channel))
     vectors = [{name: getattr(each, name) for name in ("mean", "variance")} for each in embeddings]
     if args.json:
         rows = zip(args.files, embeddings, vectors, strict=True)
@@ -125,43 +138,54 @@ def _as_list(array: Any) -> Any:
 def info(args: argparse.Namespace) -> None:
     import yaml
 
-    from bese.storage.model_file import ModelFile
+    from bese.storage.adapted_file import open_model
 
-    model = ModelFile.load(args.model)
-    facts = {key: value for key, value in model.content().items() if key != "weights"}
-    facts |= {"dim": model.network.dim, "parameters": sum(each.numel() for each in model.network.parameters())}
+    facts = open_model(args.model, args.family, args.sample_rate).facts()
     print(json.dumps(facts) if args.json else yaml.safe_dump(facts, sort_keys=False, default_flow_style=None).rstrip())
 
 
 def calibrate(args: argparse.Namespace) -> None:
-    import tempfile
-
-    from bese.clips.clips import ReadPolicy
-    from bese.datadirs.datadir import DataDir
-    from bese.extraction.extract import Extraction
-    from bese.scoring.calibration import fit_calibration
-    from bese.scoring.embeddings import Embeddings
-    from bese.storage.model_file import ModelFile, model_path
+    from bese.scoring.plda_chain import is_plda
     from bese.trials.lists import read_trials
 
-    model, trials = ModelFile.load(args.model), read_trials(args.trials)
-    trials.both_classes()
-    method = args.method or ("cosine" if model.network.estimator is None else "mls")
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = args.data if (args.data / "xvector.scp").exists() else Path(scratch)
-        if folder != args.data:
-            work = Extraction.plan(model, DataDir(args.data), folder, ReadPolicy(not args.no_pipes), None, args.device)
-            work.run_job(1, 1)
-            work.finish()
-        if Embeddings(folder).header.get("model") != model.fingerprint:
-            raise BeseError(f"{folder}: was not extracted with {args.model}. Give the data dir instead.")
-        calibration = fit_calibration(folder, args.trials, method)
-    model.calibration = calibration.to_dict()
+    read_trials(args.trials).both_classes()
+    out, calibration = _calibrate_plda(args) if is_plda(args.model) else _calibrate_model(args)
+    counts = f"{calibration.targets} target and {calibration.nontargets} nontarget trials"
+    log.info(f"{out}: calibrated {calibration.method} on {counts}")
+
+
+def _calibrate_model(args: argparse.Namespace) -> tuple[Path, "Calibration"]:
+    from bese.adaptation.embedding import embeddings_of
+    from bese.clips.clips import ReadPolicy
+    from bese.scoring.calibration import fit_calibration
+    from bese.storage.adapted_file import open_model
+    from bese.storage.model_file import destination, is_onnx, model_path
+
+    if is_onnx(args.model) and args.out is None:
+        raise BeseError(f"{args.model}: an ONNX file cannot hold a calibration. Add --out model.pt.")
     out = args.out or model_path(args.model)
+    out = destination(out) if is_onnx(out) else out
+    model = open_model(args.model, args.family, args.sample_rate)
+    method = args.method or ("mls" if model.network.has_variance else "cosine")
+    with embeddings_of(args.data, model, ReadPolicy(not args.no_pipes), args.device) as embeddings:
+        calibration = fit_calibration(embeddings, args.trials, method)
+    model.calibration = calibration.to_dict()
     model.save(out)
-    log.info(
-        f"{out}: calibrated {method} on {calibration.targets} target and {calibration.nontargets} nontarget trials"
-    )
+    return out, calibration
+
+
+def _calibrate_plda(args: argparse.Namespace) -> tuple[Path, "Calibration"]:
+    from bese.scoring.calibration import fit_calibration
+    from bese.scoring.embeddings import Embeddings
+    from bese.scoring.plda_chain import PldaChain
+    from bese.scoring.scorer import Scorer
+
+    if args.out or args.method:
+        raise BeseError(f"{args.model}: a PLDA's calibration is stored beside it. Leave out --out and --method.")
+    chain = PldaChain.load(args.model)
+    calibration = fit_calibration(Embeddings(args.data), args.trials, "plda", Scorer(plda=chain))
+    chain.save_calibration(calibration.to_dict())
+    return chain.path, calibration
 
 
 def export(args: argparse.Namespace) -> None:

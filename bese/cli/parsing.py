@@ -1,6 +1,7 @@
 """What the command modules share."""
 
 import argparse
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -44,6 +45,15 @@ def add_device_option(parser: argparse.ArgumentParser, default: str = "auto") ->
     parser.add_argument("--device", default=default, help=f"auto, cpu, cuda or cuda:N (default: {default})")
 
 
+def add_family_options(parser: argparse.ArgumentParser) -> None:
+    """For every command that takes another toolkit's encoder."""
+    families = ("wespeaker", "3d-speaker", "nemo", "waveform")
+    parser.add_argument("--family", type=str.lower, choices=families, help="of an .onnx model (default: recognised)")
+    parser.add_argument(
+        "--sample-rate", metavar="HZ", type=positive_int, help="of an .onnx model (default: its metadata, else 16000)"
+    )
+
+
 def add_fbank_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--fbank-conf", metavar="FILE", type=Path, help="options in Kaldi's syntax (default: the paper's 40 bands)"
@@ -54,6 +64,15 @@ def add_distortion_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--noise-data", metavar="DIR", type=Path, help="data dir or pack (default: generated noise)")
     parser.add_argument("--rir-data", metavar="DIR", type=Path, help="data dir or pack (default: simulated rooms)")
     add_pipe_option(parser)
+
+
+def finite_float(text: str) -> float:
+    try:
+        if math.isfinite(float(text)):
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a number, got {text!r}")
 
 
 def probability(text: str) -> float:

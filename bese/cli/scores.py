@@ -13,17 +13,20 @@ if TYPE_CHECKING:
     from bese.scoring.scorer import Scorer
 
 log = logging.getLogger(__name__)
-METHODS = ("cosine", "mls", "euclidean")
+METHODS = ("cosine", "mls", "euclidean", "plda")
 NORMS = ("none", "mean", "asnorm")
+EMBEDDINGS_HELP = "a folder with xvector.scp, that file, or `scp:FILE` or `ark:FILE`"
 TRIALS_HELP = "trial list: `ENROL TEST target|nontarget`, `1|0 ENROL TEST` or `ENROL TEST`; keys are ids or paths"
 
 
 def add_commands(commands: Commands) -> None:
     parser = command(commands, "score", score, "score a trial list", "Writes `ENROL TEST SCORE` in trial order.")
-    parser.add_argument("embeddings", metavar="EMBEDDING_DIR", type=Path, help="folder with xvector.scp")
+    parser.add_argument("embeddings", metavar="EMBEDDING_DIR", type=Path, help=EMBEDDINGS_HELP)
     parser.add_argument("trials", metavar="TRIALS", type=Path, help=TRIALS_HELP)
-    parser.add_argument("scores", metavar="SCORES", type=Path, help="file to write")
-    parser.add_argument("--method", choices=METHODS, help="default: cosine, or the calibration's with --calibrated")
+    parser.add_argument("scores", metavar="SCORES", type=Path, help="file to write, or - for standard output")
+    parser.add_argument(
+        "--method", choices=METHODS, help="default: cosine; plda with --plda; the calibration's with --calibrated"
+    )
     parser.add_argument("--norm", choices=NORMS, help="default: asnorm with --cohort, else none")
     _add_scorer_options(parser)
     parser.add_argument("--enrol-dir", metavar="DIR", type=Path, help="embeddings of the first key of each trial")
@@ -33,7 +36,9 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--calibrated", action="store_true", help="write log-likelihood ratios (see `bese calibrate`)")
 
     parser = command(commands, "metrics", metrics, "compute EER, minDCF and Cllr from a score file")
-    parser.add_argument("scores", metavar="SCORES", type=Path, help="`ENROL TEST SCORE`, or another toolkit's layout")
+    parser.add_argument(
+        "scores", metavar="SCORES", type=Path, help="`ENROL TEST SCORE` or another layout; - reads a pipe"
+    )
     parser.add_argument("trials", metavar="TRIALS", type=Path, nargs="?", help="needed unless SCORES has labels")
     _add_prior_option(parser)
     speakers = parser.add_mutually_exclusive_group()
@@ -58,13 +63,14 @@ def add_commands(commands: Commands) -> None:
         required=True,
         help="one trial list; repeat for more",
     )
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=METHODS[:2], help="default: cosine mls")
+    parser.add_argument("--methods", nargs="+", choices=METHODS, help="default: cosine mls, and plda with --plda")
     parser.add_argument("--norms", nargs="+", choices=NORMS, help="default: all with --cohort, else none")
     _add_scorer_options(parser)
     _add_prior_option(parser)
 
 
 def _add_scorer_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--plda", metavar="DIR", type=Path, help="folder with Kaldi's plda, mean.vec and transform.mat")
     parser.add_argument("--cohort", metavar="DIR", type=Path, help="embeddings of unlabelled speech to normalise with")
     parser.add_argument(
         "--cohort-size", metavar="N", type=positive_int, default=5000, help="most utterances used (default: 5000)"
@@ -88,33 +94,46 @@ def _add_prior_option(parser: argparse.ArgumentParser) -> None:
 
 def _scorer(args: argparse.Namespace, norms: list[str]) -> "Scorer":
     from bese.scoring.embeddings import Embeddings
+    from bese.scoring.plda_chain import PldaChain
     from bese.scoring.scorer import Scorer
 
     if args.top_n < 2:
         raise BeseError("--top-n 1 leaves S-norm no deviation to divide by. Use at least 2; hundreds are usual.")
+    plda = None if args.plda is None else PldaChain.load(args.plda)
     if set(norms) == {"none"}:
-        return Scorer(use_prior=not args.no_prior)
+        return Scorer(use_prior=not args.no_prior, plda=plda)
     if args.cohort is None:
         raise BeseError("Normalisation needs a cohort. Add --cohort with embeddings of the training data.")
-    return Scorer(Embeddings(args.cohort, args.cohort_size), args.top_n, not args.no_prior)
+    return Scorer(Embeddings(args.cohort, args.cohort_size), args.top_n, not args.no_prior, plda)
+
+
+def _one_pipe(*sources: Path | None) -> None:
+    if sum(str(source) == "-" or str(source).endswith(":-") for source in sources) > 1:
+        raise BeseError("Only one input can come from standard input (`-`). Put the other in a file.")
 
 
 def score(args: argparse.Namespace) -> None:
+    from bese.formats.streams import is_dash
     from bese.scoring.calibration import calibrated_scores, stored_calibration
     from bese.scoring.embeddings import Embeddings
     from bese.scoring.sides import find_sides, with_ids
     from bese.trials.lists import read_trials
     from bese.trials.scores import write_scores
 
-    if args.scores.resolve() == args.trials.resolve() or args.scores.is_dir():
+    _one_pipe(args.embeddings, args.trials, args.enrol_dir, args.cohort)
+    if not is_dash(args.scores) and (args.scores.resolve() == args.trials.resolve() or args.scores.is_dir()):
         raise BeseError(f"{args.scores}: is the trial list or a folder. Name a file for the scores.")
+    if args.plda and args.method not in (None, "plda"):
+        raise BeseError(f"--plda is not used by --method {args.method}. Leave one of them out.")
     norm = args.norm or ("asnorm" if args.cohort else "none")
     scorer = _scorer(args, [norm])
     embeddings = Embeddings(args.embeddings)
-    trials = read_trials(args.trials)
+    trials = read_trials(args.trials, stdin=True)
     enrol, test = find_sides(trials, embeddings, args.enrol_dir and Embeddings(args.enrol_dir), args.enrol_map)
     if args.calibrated:
-        calibration = stored_calibration(embeddings)
+        calibration = stored_calibration(embeddings, scorer.plda)
+        if calibration is None and args.plda:
+            raise BeseError(f"{args.plda}: has no calibration. Run `bese calibrate {args.plda} EMBEDDINGS TRIALS`.")
         if calibration is None:
             raise BeseError(f"{args.embeddings}: has no calibration. Run `bese calibrate`, then extract again.")
         if norm != "none" or args.no_prior or args.method not in (None, calibration.method):
@@ -122,13 +141,14 @@ def score(args: argparse.Namespace) -> None:
                 f"{args.embeddings}: the calibration is for plain {calibration.method} scores. "
                 "Use --calibrated without --method, --cohort, --norm and --no-prior."
             )
-        scores = calibrated_scores(calibration, enrol, test)
+        scores = calibrated_scores(calibration, enrol, test, scorer)
     else:
-        scores = scorer.score(enrol, test, args.method or "cosine", norm)
+        scores = scorer.score(enrol, test, args.method or ("plda" if args.plda else "cosine"), norm)
     if any(len(key.split()) > 1 for key in trials.keys):
         trials = with_ids(trials, enrol, test)  # Kaldi's form has no quoting
-    write_scores(args.scores, trials, scores)
-    log.info(f"Wrote {len(scores)} scores to {args.scores}")
+    write_scores(args.scores, trials, scores, stdout=True)
+    if not is_dash(args.scores):
+        log.info(f"Wrote {len(scores)} scores to {args.scores}")
 
 
 def metrics(args: argparse.Namespace) -> None:
@@ -140,13 +160,14 @@ def metrics(args: argparse.Namespace) -> None:
     from bese.trials.lists import read_trials
     from bese.trials.scores import join_scores, read_scores
 
-    scored = read_scores(args.scores)
+    _one_pipe(args.scores, args.trials)
+    scored = read_scores(args.scores, stdin=True)
     if args.trials is not None:
-        scores, trials = join_scores(scored, read_trials(args.trials))
+        scores, trials = join_scores(scored, read_trials(args.trials, stdin=True))
     elif scored.labels is not None:
         scores, trials = scored.values, scored.own_trials()
     else:
-        raise BeseError(f"{args.scores}: has no labels. Give the trial list too: bese metrics SCORES TRIALS.")
+        raise BeseError(f"{scored.path}: has no labels. Give the trial list too: bese metrics SCORES TRIALS.")
     labels = trials.both_classes()
     result = {**all_metrics(scores, labels, args.p_target or [P_TARGET]), "trials": str(trials.path)}
     if source := args.utt2spk or args.spk2utt:
@@ -164,5 +185,6 @@ def evaluate(args: argparse.Namespace) -> None:
     norms = args.norms or list(NORMS if args.cohort else NORMS[:1])
     sets = [(name, Path(folder), Path(trials)) for name, folder, trials in args.sets]
     scorer = _scorer(args, norms)
-    if results := evaluation.evaluate(args.exp_dir, sets, scorer, args.methods, norms, args.p_target or [P_TARGET]):
+    methods = args.methods or ["cosine", "mls", *(["plda"] if args.plda else [])]
+    if results := evaluation.evaluate(args.exp_dir, sets, scorer, methods, norms, args.p_target or [P_TARGET]):
         print(tabulate(results))

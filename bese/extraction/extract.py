@@ -21,9 +21,9 @@ from bese.formats.segments import Utterance
 from bese.formats.text import read_table, write_table
 from bese.hardware import choose_device
 from bese.jobs.shards import LeaveOut, ShardedWork, digest, file_stamps, join_scps
-from bese.models.network import SpeakerNetwork
+from bese.models.adapted import Network
 from bese.models.winograd import use_winograd
-from bese.storage.model_file import ModelFile
+from bese.storage.adapted_file import StoredModel
 
 log = logging.getLogger(__name__)
 FORMAT, VERSION = "bese-embeddings", 1
@@ -33,7 +33,7 @@ GPU_FRAMES_AHEAD, GPU_BATCH_FRAMES = 1_000_000, 40_000
 
 @dataclass
 class Extraction(ShardedWork):
-    model: ModelFile
+    model: StoredModel
     source: FeatureSource
     data: DataDir
     device: str
@@ -50,7 +50,7 @@ class Extraction(ShardedWork):
 
     @classmethod
     def plan(
-        cls, model: ModelFile, data: DataDir, out: Path, policy: ReadPolicy, feats: Path | None, device: str
+        cls, model: StoredModel, data: DataDir, out: Path, policy: ReadPolicy, feats: Path | None, device: str
     ) -> "Extraction":
         utterances, source = find_features(data, model.network, policy, feats)
         vad = digest([source.vad, file_stamps(source.vad.values())])
@@ -58,9 +58,9 @@ class Extraction(ShardedWork):
         return cls(utterances, out, recipe, model, source, data, device)
 
     @cached_property
-    def network(self) -> SpeakerNetwork:
+    def network(self) -> Network:
         device = choose_device(self.device, self.job - 1)
-        network = self.model.network.for_inference().to(device)
+        network = self.model.network.on_device(device)
         if device.type == "cpu":
             use_winograd(network)
         else:
@@ -80,7 +80,7 @@ class Extraction(ShardedWork):
                     for write, vector in zip(writers, vectors, strict=False):
                         assert vector is not None
                         write(key, vector.numpy())
-                    seconds[key] = f"{self.network.fbank.seconds_of(len(features)):g}"
+                    seconds[key] = f"{self.network.seconds_of(features):g}"
         write_table(stem.with_suffix(".seconds"), seconds)
 
     @cached_property
@@ -91,7 +91,8 @@ class Extraction(ShardedWork):
     def _groups(self, stream: Iterator[tuple[str, Tensor]]) -> Iterator[dict[str, Tensor]]:
         group, frames = {}, 0
         for key, features in stream:
-            group[key], frames = features, frames + len(features)
+            group[key] = features
+            frames += self.network.fbank.frames_in(self.network.seconds_of(features))
             if not self.batch_frames or frames >= GPU_FRAMES_AHEAD:
                 yield group
                 group, frames = {}, 0
@@ -100,7 +101,7 @@ class Extraction(ShardedWork):
 
     def _outputs(self) -> tuple[str, ...]:
         network = self.model.network
-        return ("xvector", "variance", "encoder_xvector")[: 1 + (network.estimator is not None) + network.moves_means]
+        return ("xvector", "variance", "encoder_xvector")[: 1 + network.has_variance + network.moves_means]
 
     def extras(self) -> Any:
         return [self.model.calibration, self.data.utt2spk]

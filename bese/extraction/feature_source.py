@@ -14,14 +14,13 @@ from bese.clips.clips import ReadPolicy
 from bese.clips.usable import usable_audio
 from bese.datadirs.datadir import DataDir
 from bese.errors import BeseError, examples
-from bese.features.fbank import Fbank
 from bese.features.recorded import other_than_fbank
 from bese.features.silent_frames import parse_frame_spans, read_silent_frames, without_silent_frames
 from bese.features.stored import fewest_frames, holds_features_of, read_features, shortest_samples, stored_options
 from bese.formats.locations import read_resolved
 from bese.formats.segments import Utterance
 from bese.jobs.shards import LeaveOut
-from bese.models.network import SpeakerNetwork
+from bese.models.adapted import AdaptedNetwork, Network
 from bese.settings import differences
 from bese.speech.selection import given_spans, select, vad_beside_audio
 
@@ -38,9 +37,7 @@ class FeatureSource:
     policy: ReadPolicy
     silent_frames: dict[str, str] = field(default_factory=dict)
 
-    def read(
-        self, utterances: list[Utterance], network: SpeakerNetwork, leave_out: LeaveOut
-    ) -> Iterator[tuple[str, Tensor]]:
+    def read(self, utterances: list[Utterance], network: Network, leave_out: LeaveOut) -> Iterator[tuple[str, Tensor]]:
         fewest = fewest_frames(network.fbank)
         for utterance in (each for each in utterances if each.id in self.stored):
             try:
@@ -60,7 +57,7 @@ class FeatureSource:
             raise error
         leave_out(utterance, error)
 
-    def _stored(self, key: str, network: SpeakerNetwork) -> np.ndarray:
+    def _stored(self, key: str, network: Network) -> np.ndarray:
         options, vad = network.fbank, self.vad.get(key)
         features = read_features(key, self.stored[key], vad, options.num_mel_bins)
         if self.has_audio or not network.takes_audio:
@@ -70,9 +67,9 @@ class FeatureSource:
         return sound if len(sound) >= fewest_frames(options) else features
 
     def _from_audio(
-        self, utterances: list[Utterance], network: SpeakerNetwork, leave_out: LeaveOut
+        self, utterances: list[Utterance], network: Network, leave_out: LeaveOut
     ) -> Iterator[tuple[str, Tensor]]:
-        options, fbank, speechless = network.fbank, Fbank(network.fbank), []
+        options, fbank, speechless = network.fbank, network.front_end(), []
         stream = usable_audio(utterances, options.sample_frequency, shortest_samples(options), self.policy, leave_out)
         for utterance, samples in stream:
             key = utterance.id
@@ -89,7 +86,7 @@ class FeatureSource:
             log.warning(f"No speech was found in {examples(speechless, 10)}. Their embeddings say nothing of a voice.")
 
 
-def _audio_source(data: DataDir, network: SpeakerNetwork, policy: ReadPolicy, folder: Path) -> FeatureSource:
+def _audio_source(data: DataDir, network: Network, policy: ReadPolicy, folder: Path) -> FeatureSource:
     vad = vad_beside_audio(data.path, network.speech_detector)
     if network.speech_detector != "none":  # a detector listens to audio
         return FeatureSource({}, vad, True, policy)
@@ -102,10 +99,12 @@ def _audio_source(data: DataDir, network: SpeakerNetwork, policy: ReadPolicy, fo
 
 
 def find_features(
-    data: DataDir, network: SpeakerNetwork, policy: ReadPolicy, feats: Path | None = None
+    data: DataDir, network: Network, policy: ReadPolicy, feats: Path | None = None
 ) -> tuple[list[Utterance], FeatureSource]:
     if data.has_audio and network.takes_audio:
         return data.utterances, _audio_source(data, network, policy, feats or data.path)
+    if isinstance(network, AdaptedNetwork):
+        raise BeseError(f"{data.path}: has only features, and an adapted or foreign model needs audio. Add a wav.scp.")
     if not data.has_features:
         raise BeseError(
             f"{data.path}: has no feats.scp, and the model was trained on {network.fbank.num_mel_bins}-dimensional "

@@ -11,8 +11,7 @@ from bese.augment.settings import AugmentSettings
 from bese.augment.waveform import distort_one
 from bese.datadirs.datadir import evenly_spaced
 from bese.errors import BeseError
-from bese.features.fbank import Fbank
-from bese.models.network import SpeakerNetwork
+from bese.models.adapted import Network
 
 FORMAT, VERSION = "bese-uncertainty", 1
 SECONDS = 4.0
@@ -22,13 +21,13 @@ DURATIONS = (4.0, 3.0, 2.0, 1.0, 0.5)
 STRENGTH_RANGES = {"noise_snr": (25, 0), "music_snr": (30, 5), "babble_snr": (28, 13), "rir_gain": (-5, 10)}
 
 
-def probe_uncertainty(network: SpeakerNetwork, sources: Sources, count: int) -> dict[str, Any]:
-    if network.estimator is None or not network.takes_audio:
+def probe_uncertainty(network: Network, sources: Sources, count: int) -> dict[str, Any]:
+    if not network.has_variance or not network.takes_audio:
         raise BeseError("This model gives no variance for audio. Give the final.pt of stage 4, trained on audio.")
     corpus = Corpus(sources, network.fbank, AugmentSettings(), network.speech_detector)
     if not corpus.has_audio:
         raise BeseError(f"{sources.speech}: has only features, and distorting needs audio. Add a wav.scp.")
-    rate, speech, fbank = network.fbank.sample_frequency, corpus.speech, Fbank(network.fbank)
+    rate, speech, fbank = network.fbank.sample_frequency, corpus.speech, network.front_end()
     long_enough = np.flatnonzero(speech.lengths >= min(SECONDS * rate, np.median(speech.lengths))).tolist()
     crops = [
         speech.read(row, 0, min(int(speech.lengths[row]), int(SECONDS * rate)))

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import torch
 from torch import Tensor, nn
 
+from bese.features.fbank import Fbank
 from bese.features.options import FbankOptions
 from bese.models.encoder import Encoder, EncoderSettings
 from bese.models.estimator import Estimator, EstimatorSettings, estimator_input
@@ -55,6 +56,17 @@ class SpeakerNetwork(nn.Module, AlongTime):
     @property
     def speech_detector(self) -> Literal["none", "energy", "silero"]:
         return self.encoder_settings.speech_detector
+
+    @property
+    def has_variance(self) -> bool:
+        return self.estimator is not None
+
+    def front_end(self) -> nn.Module:
+        """From [batch, samples] to what ``embed`` takes."""
+        return Fbank(self.fbank)
+
+    def seconds_of(self, features: Tensor) -> float:
+        return self.fbank.seconds_of(len(features))
 
     @property
     def moves_means(self) -> bool:
@@ -106,6 +118,9 @@ class SpeakerNetwork(nn.Module, AlongTime):
         batch = torch.stack([nn.functional.pad(piece, (0, 0, 0, frames - len(piece))) for piece in pieces])
         with padded(self, torch.tensor([len(piece) for piece in pieces]).to(device), frames):
             return self.estimator_rows(batch.to(device))
+
+    def on_device(self, device: torch.device) -> "SpeakerNetwork":
+        return self.for_inference().to(device)
 
     def for_inference(self) -> "SpeakerNetwork":
         """A faster copy that cannot be trained or saved."""

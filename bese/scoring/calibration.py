@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from bese.errors import BeseError
 from bese.files import check_format
 from bese.scoring.embeddings import Embeddings
+from bese.scoring.plda_chain import PldaChain
 from bese.scoring.scorer import Scorer
 from bese.scoring.sides import Side, find_sides
 from bese.trials.lists import read_trials
@@ -123,24 +124,28 @@ class Calibration:
             raise BeseError(f"{source}: the calibration is damaged ({error}). Run `bese calibrate` again.") from error
 
 
-def fit_calibration(embedding_dir: Path | str, trials_path: Path | str, method: str) -> Calibration:
+def fit_calibration(
+    embeddings: Embeddings, trials_path: Path | str, method: str, scorer: Scorer | None = None
+) -> Calibration:
     trials = read_trials(trials_path)
     labels = trials.both_classes()
-    enrol, test = find_sides(trials, Embeddings(Path(embedding_dir)))
-    scores = Scorer().score(enrol, test, method)
+    enrol, test = find_sides(trials, embeddings)
+    scores = (scorer or Scorer()).score(enrol, test, method)
     try:
         return Calibration.fit(scores, labels, *_side_quality(enrol, test), method=method)
     except BeseError as error:
         raise BeseError(f"{trials_path}: {error}") from None
 
 
-def stored_calibration(embeddings: Embeddings) -> Calibration | None:
+def stored_calibration(embeddings: Embeddings, plda: PldaChain | None = None) -> Calibration | None:
+    if plda is not None:
+        return None if plda.calibration is None else Calibration.from_dict(plda.calibration, plda.path)
     stored = embeddings.header.get("calibration")
     return None if stored is None else Calibration.from_dict(stored, embeddings.folder / "embeddings.json")
 
 
-def calibrated_scores(calibration: Calibration, enrol: Side, test: Side) -> np.ndarray:
-    scores = Scorer().score(enrol, test, calibration.method)
+def calibrated_scores(calibration: Calibration, enrol: Side, test: Side, scorer: Scorer | None = None) -> np.ndarray:
+    scores = (scorer or Scorer()).score(enrol, test, calibration.method)
     return calibration.llr(scores, *_side_quality(enrol, test)).astype(np.float32)
 
 

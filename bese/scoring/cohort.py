@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bese.progress import Progress
-from bese.scoring.methods import log_normal, posterior
+from bese.scoring.methods import log_normal, posterior, unit
 from bese.scoring.sides import Vectors
 
 CACHE_FLOATS = 1 << 15  # a few arrays of this size stay in the processor's cache
@@ -41,8 +41,8 @@ def _against(
 ) -> Callable[[Vectors], np.ndarray]:
     """A function from N centred embeddings to their (N, cohort) scores."""
     if method == "cosine":
-        directions = _unit(means).T
-        return lambda block: _unit(block.means) @ directions
+        directions = unit(means).T
+        return lambda block: unit(block.means) @ directions
     if method == "euclidean":
         from sklearn.metrics.pairwise import euclidean_distances
 
@@ -66,8 +66,3 @@ def _mutual_likelihoods(
         for row, (voice, spread) in enumerate(zip(voices, spreads, strict=True)):
             scores[row, part] = log_normal(means[part] - voice, variances[part] + spread)
     return scores
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
-    return vectors / np.where(lengths > 0, lengths, 1)

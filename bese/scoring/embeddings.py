@@ -1,6 +1,7 @@
-"""An embedding dir, ours or Kaldi's, read only as far as a method needs."""
+"""An embedding dir, ours or Kaldi's, or a bare scp or ark, read only as far as a method needs."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,32 +11,73 @@ import numpy as np
 from bese.datadirs.datadir import evenly_spaced
 from bese.errors import BeseError, examples
 from bese.files import check_format, read_json
-from bese.formats.arks import read_scp
+from bese.formats.arks import read_ark, read_scp
+from bese.formats.streams import is_dash, name_of
 from bese.formats.text import read_table
+
+INDEX = "xvector.scp"
+# Kaldi's rspecifier. Its options, as in `ark,s,cs:`, only promise an order or a form, and change nothing here.
+SPECIFIER = re.compile(r"(?:\w{1,3},)*(scp|ark)(?:,\w{1,3})*:(.+)", re.DOTALL)
+
+
+def locate(source: Path) -> tuple[str, Path]:
+    """Whether the vectors are in an "scp" or an "ark", and its path."""
+    if not source.exists() and (match := SPECIFIER.fullmatch(str(source))):
+        return match[1], Path(match[2])
+    if source.is_dir() or not (source.suffix in (".scp", ".ark") or source.exists()):
+        return "scp", source / INDEX
+    return "ark" if source.suffix == ".ark" else "scp", source
+
+
+def holds_embeddings(source: Path) -> bool:
+    path = locate(source)[1]
+    return is_dash(path) or path.exists()
 
 
 class Embeddings:
-    def __init__(self, folder: Path, limit: int | None = None) -> None:
+    def __init__(self, source: Path, limit: int | None = None) -> None:
         """``limit`` keeps that many utterances, evenly spaced."""
-        self.folder = folder
-        if (folder / ".incomplete").exists():
-            raise BeseError(f"{folder}: its extraction did not finish. Run `bese extract` (stage 5) again.")
-        if not (folder / "xvector.scp").is_file():
-            raise BeseError(f"{folder}: has no xvector.scp. Give the folder that `bese extract` (stage 5) wrote.")
-        self.ids = list(read_table(folder / "xvector.scp"))
+        kind, path = locate(source)
+        # The other files of a dir describe its xvector.scp, and no other table that happens to lie there.
+        self._whole_dir = path.name == INDEX
+        self.path = name_of(path, stdin=True)
+        self.folder = path.parent if self._whole_dir else self.path
+        if self.beside(".incomplete"):
+            raise BeseError(f"{self.folder}: its extraction did not finish. Run `bese extract` (stage 5) again.")
+        if self._whole_dir and not path.is_file():
+            raise BeseError(f"{self.folder}: has no {INDEX}. Give the folder that `bese extract` (stage 5) wrote.")
+        self._held = None  # what cannot be read a second time
+        if kind == "ark":
+            self._held = dict(read_ark(path, stdin=True))
+        elif not path.is_file():
+            self._held = dict(read_scp("/dev/stdin" if is_dash(path) else path))
+        self.ids = list(read_table(path) if self._held is None else self._held)
         if not self.ids:
-            raise BeseError(f"{folder / 'xvector.scp'}: is empty. Run `bese extract` (stage 5) again.")
+            raise BeseError(f"{self.path}: is empty. Run `bese extract` (stage 5) again.")
         if limit is not None:
             self.ids = evenly_spaced(self.ids, limit)
-        self.has_variances = (folder / "variance.scp").is_file()
+        self.has_variances = self.beside("variance.scp") is not None
         self.header: dict[str, Any] = {}
-        if (folder / "embeddings.json").is_file():
-            self.header = read_json(folder / "embeddings.json")
-            check_format(folder / "embeddings.json", self.header, "bese-embeddings", 1)
+        if header := self.beside("embeddings.json"):
+            self.header = read_json(header)
+            check_format(header, self.header, "bese-embeddings", 1)
+
+    def beside(self, name: str) -> Path | None:
+        """That file of the embedding dir, if there is one."""
+        return self.folder / name if self._whole_dir and (self.folder / name).is_file() else None
 
     @cached_property
     def means(self) -> np.ndarray:
-        return read_vectors(self.folder / "xvector.scp", self.ids)
+        held, self._held = self._held, None
+        return read_vectors(self.path, self.ids, None if held is None else held.items())
+
+    def speaker_counts(self, names: Sequence[str]) -> np.ndarray:
+        """How many utterances each of Kaldi's speaker means was made from."""
+        path = self.path.with_name("num_utts.ark")
+        table = read_table(path) if path.is_file() else {}
+        if bad := [name for name in names if not re.fullmatch("[1-9][0-9]*", table.get(name, "1"))]:
+            raise BeseError(f"{path}: has no valid count for {examples(bad)}. Write `SPEAKER COUNT` as text.")
+        return np.array([int(table.get(name, "1")) for name in names])
 
     @cached_property
     def variances(self) -> np.ndarray:
@@ -65,8 +107,7 @@ class Embeddings:
 
     @cached_property
     def seconds(self) -> np.ndarray | None:
-        path = self.folder / "utt2dur"
-        if not path.is_file():
+        if not (path := self.beside("utt2dur")):
             return None
         table = read_table(path)
         seconds = np.empty(len(self.ids))
@@ -80,8 +121,7 @@ class Embeddings:
     @cached_property
     def spk2utt(self) -> dict[str, list[str]]:
         """Only utterances that have an embedding: extraction leaves out those too short to embed."""
-        path = self.folder / "spk2utt"
-        if not path.is_file():
+        if not (path := self.beside("spk2utt")):
             return {}
         present = set(self.ids)
         kept = {speaker: [name for name in names if name in present] for speaker, names in read_groups(path).items()}
@@ -109,11 +149,11 @@ def speaker_of(spk2utt: Mapping[str, Sequence[str]]) -> dict[str, str]:
     return {name: speaker for speaker, names in spk2utt.items() for name in names}
 
 
-def read_vectors(path: Path, ids: Sequence[str]) -> np.ndarray:
+def read_vectors(path: Path, ids: Sequence[str], entries: Iterable[tuple[str, np.ndarray]] | None = None) -> np.ndarray:
     """(len(ids), D), filled in place: a list of rows and its stacked copy would take twice the memory."""
     waiting = {name: row for row, name in enumerate(ids)}
     vectors = None
-    for name, stored in read_scp(path):
+    for name, stored in read_scp(path) if entries is None else entries:
         if name not in waiting:
             continue
         if stored.size != stored.shape[-1] or not stored.size:

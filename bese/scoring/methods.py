@@ -58,5 +58,10 @@ def log_normal(x: np.ndarray, variance: np.ndarray) -> np.ndarray:
     return -0.5 * (terms.sum(axis=-1) + terms.shape[-1] * math.log(2 * math.pi))
 
 
+def unit(vectors: np.ndarray) -> np.ndarray:
+    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return vectors / np.where(lengths > 0, lengths, 1)
+
+
 def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.einsum("...d,...d->...", a, b)

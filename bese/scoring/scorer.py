@@ -9,6 +9,7 @@ from bese.progress import Progress
 from bese.scoring.cohort import CACHE_FLOATS, top_statistics
 from bese.scoring.embeddings import Embeddings
 from bese.scoring.methods import METHODS, cosine, euclidean, log_normal, mls, posterior
+from bese.scoring.plda_chain import PldaChain
 from bese.scoring.sides import Side, Vectors
 
 
@@ -17,30 +18,56 @@ class Scorer:
     cohort: Embeddings | None = None
     top_n: int = 300
     use_prior: bool = True
+    plda: PldaChain | None = None
     # Trial lists over one embedding dir share their cohort statistics, the costly part of S-norm.
     _statistics: dict[tuple[str, object], np.ndarray] = field(default_factory=dict, repr=False)
 
     def score(self, enrol: Side, test: Side, method: str, norm: str = "none") -> np.ndarray:
-        if method not in METHODS:
-            raise BeseError(f"There is no scoring method {method!r}. Choose from {', '.join(METHODS)}.")
-        prior = test.source.prior_variance if self.use_prior else None
+        if method not in (*METHODS, "plda"):
+            raise BeseError(f"There is no scoring method {method!r}. Choose from {', '.join(METHODS)} and plda.")
         centre = None
         if norm != "none":
             cohort = self._cohort(norm)
             test.source.check_same_model(cohort)
             centre = cohort.means.mean(axis=0, dtype=np.float64).astype(np.float32)
-        a, b = enrol.vectors(method), test.vectors(method)
-        scores = _pair_scores(method, a, enrol.rows, b, test.rows, centre, prior)
-        if norm == "asnorm":
-            assert centre is not None
-            both = [self._top(method, side, vectors, centre, prior) for side, vectors in ((enrol, a), (test, b))]
-            scores = np.mean([(scores - mean) / deviation for mean, deviation in both], axis=0).astype(np.float32)
+        scores = (
+            self._plda_scores(enrol, test, norm, centre)
+            if method == "plda"
+            else self._scores(enrol, test, method, norm, centre)
+        )
         if not np.isfinite(scores).all():
             raise BeseError(
                 f"{test.source.folder}: {(~np.isfinite(scores)).sum()} {method} scores overflow. "
                 "The embeddings are far out of scale; check the model and extract again."
             )
         return scores
+
+    def _scores(self, enrol: Side, test: Side, method: str, norm: str, centre: np.ndarray | None) -> np.ndarray:
+        prior = test.source.prior_variance if self.use_prior else None
+        a, b = enrol.vectors(method), test.vectors(method)
+        scores = _pair_scores(method, a, enrol.rows, b, test.rows, centre, prior)
+        if norm != "asnorm":
+            return scores
+        assert centre is not None
+        cohort = self._cohort(norm)
+        others = Vectors(cohort.means, cohort.variances if method == "mls" else None)
+        return _standardised(
+            scores, [self._top(method, *each, others, centre, prior) for each in ((enrol, a), (test, b))]
+        )
+
+    def _plda_scores(self, enrol: Side, test: Side, norm: str, centre: np.ndarray | None) -> np.ndarray:
+        """On its own axes PLDA is MLS with a prior, and a mean of n vectors has the variance 1 / n."""
+        if self.plda is None:
+            raise BeseError("PLDA scoring needs a model. Add --plda with the folder that `bese plda train` wrote.")
+        chain, prior = self.plda.for_vectors(test.source, centre), self.plda.plda.psi.astype(np.float32)
+        a, b = (chain.gaussians(side.vectors("plda").means, side.counts()) for side in (enrol, test))
+        scores = _pair_scores("mls", a, enrol.rows, b, test.rows, None, prior)
+        if norm != "asnorm":
+            return scores
+        others, origin = chain.gaussians(self._cohort(norm).means), np.zeros_like(prior)
+        return _standardised(
+            scores, [self._top("mls", *each, others, origin, prior) for each in ((enrol, a), (test, b))]
+        )
 
     def _cohort(self, norm: str) -> Embeddings:
         if self.cohort is None:
@@ -52,17 +79,19 @@ class Scorer:
         return self.cohort
 
     def _top(
-        self, method: str, side: Side, vectors: Vectors, centre: np.ndarray, prior: np.ndarray | None
+        self, method: str, side: Side, vectors: Vectors, others: Vectors, centre: np.ndarray, prior: np.ndarray | None
     ) -> np.ndarray:
         """(2, trials): the cohort mean and deviation of this side of each trial."""
         known = np.full((2, len(vectors.means)), np.nan)
         if vectors.means is side.source.means:
             known = self._statistics.setdefault((method, side.source.folder), known)
         rows = np.flatnonzero((np.bincount(side.rows, minlength=known.shape[1]) > 0) & np.isnan(known[0]))
-        cohort = self._cohort("asnorm")
-        others = Vectors(cohort.means, cohort.variances if method == "mls" else None)
         known[:, rows] = top_statistics(method, vectors, rows, others, centre, prior, self.top_n)
         return known[:, side.rows]
+
+
+def _standardised(scores: np.ndarray, statistics: list[np.ndarray]) -> np.ndarray:
+    return np.mean([(scores - mean) / deviation for mean, deviation in statistics], axis=0).astype(np.float32)
 
 
 def _pair_scores(

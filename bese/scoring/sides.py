@@ -6,11 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from bese.errors import BeseError
 from bese.formats.text import read_table
-from bese.scoring.embeddings import Embeddings, read_groups, read_vectors
+from bese.scoring.embeddings import Embeddings, read_vectors
 from bese.scoring.methods import fuse
+from bese.trials.enrolment import read_enrol_map
 from bese.trials.lists import Trials, match_keys
+
+CURE = "Extract their embeddings, or remove their trials."
+MODELS_CURE = f"{CURE} If they name models enrolled from several utterances, list those with --enrol-map FILE."
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,14 @@ class Side:
         fused = [fuse(means[group], variances[group]) for group in self.groups]
         return Vectors(np.stack([mean for mean, _ in fused]), np.stack([variance for _, variance in fused]))
 
+    def counts(self) -> np.ndarray:
+        """How many utterances each row is the mean of."""
+        if self.groups is not None:
+            return np.array([len(group) for group in self.groups])
+        if self.ready_made is not None or self.source.path.name.startswith("spk_"):
+            return self.source.speaker_counts(self.names)
+        return np.ones(len(self.names))
+
     def seconds(self) -> np.ndarray | None:
         seconds = self.source.seconds
         if seconds is None or self.ready_made is not None:
@@ -68,11 +79,10 @@ def with_ids(trials: Trials, enrol: Side, test: Side) -> Trials:
     return Trials(enrol.names + test.names, enrol.rows, test.rows + len(enrol.names), trials.labels, trials.path)
 
 
-def _match(trials: Trials, side: np.ndarray, ids: list[str], source: Embeddings) -> np.ndarray:
+def _match(trials: Trials, side: np.ndarray, ids: list[str], source: Embeddings, cure: str = CURE) -> np.ndarray:
     used = np.flatnonzero(np.bincount(side))
     rows = np.zeros(len(trials.keys), dtype=np.int64)
-    cure = "Extract their embeddings, or remove their trials."
-    rows[used] = match_keys([trials.keys[at] for at in used], ids, trials.path, source.folder / "xvector.scp", cure)
+    rows[used] = match_keys([trials.keys[at] for at in used], ids, trials.path, source.path, cure)
     return rows[side]
 
 
@@ -81,30 +91,27 @@ def _enrol_side(trials: Trials, source: Embeddings, enrol_map: Path | None) -> S
     others = keys.difference(source.ids)
     # A map that the user gave outranks an utterance of the same name; the dir's own spk2utt does not.
     if enrol_map is not None:
-        speakers = {name: members for name, members in read_groups(enrol_map).items() if name in keys}
+        speakers = {name: members for name, members in read_enrol_map(enrol_map, source.ids).items() if name in keys}
     else:
         speakers = {name: members for name, members in source.spk2utt.items() if name in others} if others else {}
     if speakers:
         return _speaker_side(trials, source, speakers, enrol_map or source.folder / "spk2utt")
 
-    stored = source.folder / "spk_xvector.scp"
-    if others and stored.is_file() and not source.has_variances and keys <= read_table(stored).keys():
+    stored = source.beside("spk_xvector.scp")
+    if others and stored and not source.has_variances and keys <= read_table(stored).keys():
         names = sorted(keys)
         return Side(source, names, _match(trials, trials.enrol, names, source), None, read_vectors(stored, names))
-    return Side(source, source.ids, _match(trials, trials.enrol, source.ids, source))
+    return Side(source, source.ids, _match(trials, trials.enrol, source.ids, source, MODELS_CURE))
 
 
 def _speaker_side(trials: Trials, source: Embeddings, speakers: Mapping[str, list[str]], origin: Path) -> Side:
-    for speaker, members in speakers.items():
-        if not members:
-            raise BeseError(f"{origin}: {speaker} has no utterances. Write `SPEAKER UTTERANCE...` on each line.")
     listed = list(dict.fromkeys(name for members in speakers.values() for name in members))
-    found = match_keys(listed, source.ids, origin, source.folder / "xvector.scp", "Extract them, or remove them.")
+    found = match_keys(listed, source.ids, origin, source.path, "Extract them, or remove them.")
     row_of = dict(zip(listed, found, strict=True))
 
     # Speakers come last, so that they win over utterances of the same name.
     names = [*source.ids, *speakers]
-    used, rows = np.unique(_match(trials, trials.enrol, names, source), return_inverse=True)
+    used, rows = np.unique(_match(trials, trials.enrol, names, source, MODELS_CURE), return_inverse=True)
     groups = [
         np.array([at]) if at < len(source.ids) else np.unique([row_of[name] for name in speakers[names[at]]])
         for at in used

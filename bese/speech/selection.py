@@ -17,7 +17,9 @@ from bese.speech import silero
 from bese.speech.energy import X_VECTOR_OPTIONS, log_energies, voiced_frames
 
 log = logging.getLogger(__name__)
-Detector = Literal["none", "energy", "silero"]
+# "pauses" is silero for recordings with long pauses. Others stay whole, as another toolkit's encoder would get them.
+Detector = Literal["none", "energy", "silero", "pauses"]
+LONG_PAUSE_SECONDS, TOLERATED_PAUSES_SECONDS = 1.0, 3.0
 # Kept on both sides of speech, in chunks of 32 ms: the detector is late for onsets, and short gaps belong to speech.
 MARGIN_CHUNKS = 5
 LIKELY, SURE = 0.5, 0.8
@@ -43,7 +45,7 @@ def vad_beside_audio(folder: Path, detector: Detector) -> dict[str, str]:
             "To use it, train with encoder.speech_detector set to energy or silero."
         )
         return {}
-    log.info(f"{path}: stands in for the {detector} speech detector")
+    log.info(f"{path}: stands in for the {detector.replace('pauses', 'silero')} speech detector")
     return read_resolved(path)
 
 
@@ -88,4 +90,9 @@ def select(
     if detector == "none" or given is not None:
         return Selection(sound, given is None)
     heard = detected_spans(joined(samples, sound), options, detector)
-    return Selection(within(sound, heard), True) if total(heard) >= fewest else Selection(sound, False)
+    if total(heard) < fewest:
+        return Selection(sound, False)
+    pauses = np.diff(complement(heard, total(sound))) / rate
+    if detector == "pauses" and pauses[pauses > LONG_PAUSE_SECONDS].sum() < TOLERATED_PAUSES_SECONDS:
+        return Selection(sound, True)
+    return Selection(within(sound, heard), True)

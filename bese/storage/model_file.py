@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import torch
+
 from bese.errors import BeseError
 from bese.features.options import FbankOptions
 from bese.models.estimator import EstimatorSettings
@@ -15,11 +17,31 @@ from bese.settings import parse_settings
 from bese.storage import torch_files
 
 FORMAT, VERSION = "bese-model", 1
+ADAPTED_VERSION = 2  # of the models in adapted_file.py
 FINAL = "final.pt"
 
 
 def model_path(path: Path) -> Path:
     return path / FINAL if path.is_dir() else path
+
+
+def existing_model(path: Path) -> Path:
+    path = model_path(path)
+    if not path.exists():
+        raise BeseError(f"{path}: no such model. Check the path, or train it first (stages 3 and 4).")
+    return path
+
+
+def destination(path: Path) -> Path:
+    """Where a model is written: a new name that is not like model.pt stands for a folder."""
+    if is_onnx(path):
+        raise BeseError(f"{path}: a model file is not ONNX. Name it like model.pt; `bese export` then writes ONNX.")
+    is_file = path.is_file() or (path.suffix in (".pt", ".pth", ".bese", ".model", ".bin") and not path.is_dir())
+    return path if is_file else path / FINAL
+
+
+def is_onnx(path: Path) -> bool:
+    return path.suffix.lower() == ".onnx"
 
 
 def _architecture(network: SpeakerNetwork) -> dict[str, Any]:
@@ -62,12 +84,22 @@ class ModelFile:
             "calibration": self.calibration,
         }
 
+    def facts(self) -> dict[str, Any]:
+        """For `bese info`."""
+        facts = {key: value for key, value in self.content().items() if key != "weights"}
+        return facts | {"dim": self.network.dim, "parameters": sum(map(torch.numel, self.network.parameters()))}
+
     @classmethod
     def load(cls, path: Path) -> "ModelFile":
-        path = model_path(path)
-        if not path.exists():
-            raise BeseError(f"{path}: no such model. Check the path, or train it first (stages 3 and 4).")
-        return cls.from_content(torch_files.load(path, FORMAT, VERSION), path)
+        """A model that can be trained further. ``open_model`` takes the other kinds too."""
+        path = existing_model(path)
+        content = None if is_onnx(path) else torch_files.load(path, FORMAT, ADAPTED_VERSION)
+        if content is None or content["version"] == ADAPTED_VERSION:
+            raise BeseError(
+                f"{path}: is an adapted or foreign model, which cannot be trained. "
+                "Give a model from stage 3 or 4, or use `bese adapt`."
+            )
+        return cls.from_content(content, path)
 
     @classmethod
     def from_content(cls, content: dict[str, Any], source: Path) -> "ModelFile":

@@ -1,0 +1,1 @@
+"""Fitting a trained encoder, ours or another toolkit's, to new audio without labels."""

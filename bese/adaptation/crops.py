@@ -1,0 +1,94 @@
+"""Cutting speech into pairs of neighbouring crops and encoding each once: in all, one pass over the speech."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from bese.adaptation.recordings import Recordings
+from bese.audio.spans import joined
+from bese.datadirs.datadir import evenly_spaced
+from bese.errors import BeseError
+from bese.models.adapted import AdaptedNetwork
+from bese.models.adapter import Encoded
+from bese.progress import track
+from bese.scoring.methods import cosine, unit
+from bese.speech.selection import select
+
+log = logging.getLogger(__name__)
+# A pair is this long in all. Lengths vary, so that their effect on the variance shows.
+PAIR_SECONDS, SHORTEST_PAIR_SECONDS = (3.0, 10.0), 1.2
+FIRST_SHARE = (0.4, 0.6)
+# When there is more audio than is wanted, no recording is cut down to less than this.
+LEAST_SHARE_SECONDS = 60
+FEWEST_PAIRS = 2
+# Crops that are less than this share as alike as usual are of two speakers, or one is no speech.
+BROKEN_PAIR_SHARE, PAIRS_TO_JUDGE_BY = 0.2, 50
+
+
+@dataclass(frozen=True)
+class CropPairs:
+    crops: Encoded  # rows 2i and 2i + 1 are a pair
+    recordings: int
+
+    @property
+    def seconds(self) -> float:
+        return float(self.crops.durations[:, 0].sum())
+
+
+def encode_pairs(network: AdaptedNetwork, recordings: Recordings, hours: float, batch_frames: int = 0) -> CropPairs:
+    rate = network.fbank.sample_frequency
+    share = max(3600 * hours / max(recordings.total, 1), LEAST_SHARE_SECONDS)
+    spoken: list[Encoded] = []
+    speechless: list[Encoded] = []
+    seconds = 0.0
+    for samples in track(recordings.samples, "encoding crops", recordings.total):
+        if len(samples) < SHORTEST_PAIR_SECONDS * rate:
+            continue
+        spans, found = select(samples, network.fbank, network.speech_detector)
+        speech = joined(samples, spans)
+        pairs = list(_pairs(speech, rate)) if speech.any() else []
+        pairs = evenly_spaced(pairs, int(np.ceil(len(pairs) * share * rate / len(speech))))
+        if pairs and (found or len(speechless) >= len(spoken)):
+            with torch.no_grad():
+                encoded = network.encode([torch.from_numpy(crop) for pair in pairs for crop in pair], batch_frames)[0]
+            (spoken if found else speechless).append(encoded)
+            seconds += found * float(encoded.durations[:, 0].sum())
+        if seconds >= 3600 * hours:
+            break
+    if speechless and not spoken:
+        log.warning(f"{recordings.name}: no speech was found, so the recordings are used whole. Check the audio.")
+    parts = spoken or speechless
+    if sum(len(part.mean) for part in parts) < 2 * FEWEST_PAIRS:
+        raise BeseError(
+            f"{recordings.name}: has too little speech to adapt on, in recordings of {SHORTEST_PAIR_SECONDS:g} s "
+            "or more. Give half an hour or more, from tens of speakers."
+        )
+    return CropPairs(_without_broken(_stacked(parts)), len(parts))
+
+
+def _pairs(speech: np.ndarray, rate: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    start, rng = 0, np.random.default_rng(len(speech))
+    while len(speech) - start >= SHORTEST_PAIR_SECONDS * rate:
+        stop = start + round(rate * np.exp(rng.uniform(*np.log(PAIR_SECONDS))))
+        if len(speech) - stop < PAIR_SECONDS[0] * rate:
+            stop = len(speech)
+        middle = start + round((stop - start) * rng.uniform(*FIRST_SHARE))
+        yield speech[start:middle], speech[middle:stop]
+        start = stop
+
+
+def _stacked(parts: list[Encoded]) -> Encoded:
+    means, variances, durations = zip(*parts, strict=True)
+    return Encoded(torch.cat(means), None if variances[0] is None else torch.cat(variances), torch.cat(durations))
+
+
+def _without_broken(crops: Encoded) -> Encoded:
+    points = unit(crops.mean.numpy())
+    points -= points.mean(axis=0)
+    alike = cosine(points[::2], points[1::2])
+    if len(alike) < PAIRS_TO_JUDGE_BY or np.median(alike) < 0.3:
+        return crops
+    return crops.rows(torch.from_numpy((alike >= BROKEN_PAIR_SHARE * np.median(alike)).repeat(2)))
