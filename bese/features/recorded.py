@@ -1,5 +1,7 @@
-"""How a data dir's features were made, as Kaldi's feature scripts record it in DATA/conf."""
+"""How a data dir's features were made, as recorded in DATA/conf or beside the arks."""
 
+import os
+from contextlib import suppress
 from pathlib import Path
 
 from bese.datadirs.tables import feature_confs
@@ -7,7 +9,22 @@ from bese.errors import BeseError
 from bese.features.options import FbankOptions, read_fbank_conf
 from bese.files import write_lines
 
+DESCRIPTION = "features.json"
 KALDI_DEFAULTS = {"num_mel_bins": 23, "window_type": "povey"}
+
+
+def features_origin(folder: Path) -> Path:
+    """A data dir's feats.scp may be a copy. The folder of its arks describes it, for as long as the two agree."""
+    scp = folder / "feats.scp"
+    if (folder / DESCRIPTION).exists() or not scp.is_file():
+        return folder
+    with scp.open("rb") as file:
+        entry = os.fsdecode(file.readline(8192)).strip().partition(" ")[2]
+    origin = Path(entry.rpartition(":")[0]).parent.parent
+    with suppress(OSError, ValueError):
+        if (origin / DESCRIPTION).exists() and (origin / "feats.scp").read_bytes() == scp.read_bytes():
+            return origin
+    return folder
 
 
 def other_than_fbank(folder: Path) -> Path | None:

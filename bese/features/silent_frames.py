@@ -8,6 +8,7 @@ import numpy as np
 from bese.audio.silence import silent_spans
 from bese.audio.spans import complement, joined, spans_of
 from bese.features.options import FbankOptions
+from bese.features.recorded import features_origin
 from bese.formats.text import read_table
 
 LISTING = "silent_frames"
@@ -25,7 +26,8 @@ def parse_frame_spans(text: str) -> np.ndarray:
 
 def read_silent_frames(folder: Path) -> dict[str, str] | None:
     """None if whatever made these features did not look for silence."""
-    return read_table(folder / LISTING) if (folder / LISTING).exists() else None
+    path = features_origin(folder) / LISTING
+    return read_table(path) if path.exists() else None
 
 
 def at_the_floor(features: np.ndarray) -> np.ndarray:

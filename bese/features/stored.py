@@ -1,8 +1,6 @@
 """Features in arks: writing them for a data dir, and reading them back."""
 
-import os
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +11,7 @@ from bese.clips.usable import usable_audio
 from bese.datadirs.datadir import SHORTEST_SECONDS, DataDir
 from bese.errors import BeseError
 from bese.features.options import FbankOptions
+from bese.features.recorded import DESCRIPTION, features_origin
 from bese.features.silent_frames import LISTING, format_frame_spans, silent_frames
 from bese.files import check_format, read_json, write_json
 from bese.formats.arks import ark_writer, read_array
@@ -23,7 +22,6 @@ from bese.progress import track
 from bese.settings import parse_settings
 
 FORMAT, VERSION = "bese-features", 1
-DESCRIPTION = "features.json"
 
 
 def shortest_samples(options: FbankOptions) -> int:
@@ -69,23 +67,9 @@ class FeatureWriting(ShardedWork):
         join_scps((stem.with_suffix(".scp") for stem in stems), self.out / "feats.scp")
 
 
-def _origin(folder: Path) -> Path:
-    """A data dir's feats.scp may be a copy. The folder of its arks describes it, for as long as the two agree."""
-    scp = folder / "feats.scp"
-    if (folder / DESCRIPTION).exists() or not scp.is_file():
-        return folder
-    with scp.open("rb") as file:
-        entry = os.fsdecode(file.readline(8192)).strip().partition(" ")[2]
-    origin = Path(entry.rpartition(":")[0]).parent.parent
-    with suppress(OSError, ValueError):
-        if (origin / DESCRIPTION).exists() and (origin / "feats.scp").read_bytes() == scp.read_bytes():
-            return origin
-    return folder
-
-
 def stored_options(folder: Path) -> FbankOptions | None:
     """How the features in a folder were made, if `bese fbank` made them."""
-    folder = _origin(folder)
+    folder = features_origin(folder)
     path = folder / DESCRIPTION
     if (folder / INCOMPLETE).exists():
         raise BeseError(f"{folder}: the features are unfinished. Run stage 2 (`bese fbank`) again to complete them.")
@@ -97,7 +81,7 @@ def stored_options(folder: Path) -> FbankOptions | None:
 
 
 def holds_features_of(folder: Path, data: DataDir, options: FbankOptions) -> bool:
-    folder = _origin(folder)
+    folder = features_origin(folder)
     if (folder / INCOMPLETE).exists() or not (folder / "feats.scp").exists() or stored_options(folder) != options:
         return False
     return read_json(folder / DESCRIPTION)["audio"] == audio_fingerprint(data.utterances)

@@ -39,6 +39,12 @@ def features_only(data, confs):
     return Path("copy")
 
 
+def wide_model(data):
+    conf = tiny.conf(Path("c.yaml"), train={"steps": 0})
+    tiny.run("train-front", data, "wide", "--conf", conf, "--fbank-conf", "conf/fbank.conf")
+    return "wide/final.pt"
+
+
 def test_make_fbank_as_in_kaldi(data, tmp_path, cli):
     write_tables(Path("conf"), **{"fbank.conf": "--num-mel-bins=80\n--htk-compat=true\n--use-energy=false\n"})
     write_tables(data / "conf", **{"mfcc.conf": ""})
@@ -52,6 +58,7 @@ def test_make_fbank_as_in_kaldi(data, tmp_path, cli):
     assert [path.name for path in data.glob("conf/*")] == ["fbank.conf"] and (data / "utt2dur").exists()
     wide = FbankOptions(num_mel_bins=80)
     assert read_fbank_conf(data / "conf/fbank.conf", {"window_type": "povey"}) == wide
+    assert "using the audio" not in cli("extract", wide_model(data), data, "out").err
     assert holds_features_of(data, DataDir(data), wide)
     cli("fbank", data, "fbank/x")  # other features in the same arks
     assert not holds_features_of(data, DataDir(data), wide)
