@@ -3,6 +3,7 @@
 from functools import cache
 
 import numpy as np
+import torch
 
 from bese.corpora.toy import _utterance, _voice
 
@@ -11,3 +12,15 @@ from bese.corpora.toy import _utterance, _voice
 def spoken(speaker, take):
     """Three to four seconds. Do not change the array: tests share it."""
     return _utterance(_voice(np.random.default_rng(speaker)), np.random.default_rng([speaker, take])).astype(np.float32)
+
+
+def hiss(seconds, level):
+    return np.random.default_rng(0).normal(0, level, round(16000 * seconds)).astype(np.float32)
+
+
+def with_detector(model, detector, folder):
+    """The same weights behind a speech detector."""
+    content = torch.load(model)
+    content["encoder"]["speech_detector"], content["fingerprint"] = detector, ""
+    torch.save(content, folder / f"{detector}.pt")
+    return folder / f"{detector}.pt"

@@ -56,7 +56,7 @@ class Rooms:
     def _spectrum(self, room: int, size: int, device: torch.device) -> Tensor:
         """Already divided by ``size``, which spares the inverse transform a pass."""
         if (room, size) not in self._spectra:
-            response = torch.from_numpy(self.response(room)).to(device)
+            response = torch.from_numpy(self.response(room)).to(device, non_blocking=True)
             self._spectra[room, size] = torch.fft.rfft(response, size, norm="forward")
             self._bytes += self._spectra[room, size].nbytes
             while self._bytes > CACHE_BYTES:

@@ -5,8 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bese.errors import BeseError
-
 PACKET_SECONDS = 0.02
 LOSS_RATES = (0.02, 0.15)
 CODEC_RATES = (8000, 16000, 24000, 48000)
@@ -37,8 +35,7 @@ def through_codec(samples: np.ndarray, rate: int, rng: np.random.Generator) -> n
     """As many samples come out as went in. They may be shifted by a few milliseconds."""
     import av
 
-    if rate not in CODEC_RATES:
-        raise BeseError(f"augment.codec needs a sample rate of 8, 16, 24 or 48 kHz, not {rate} Hz. Set it to 0.")
+    rate = min(CODEC_RATES, key=lambda known: abs(known - rate))  # at another, it only hears the pitch as shifted
     codec = _available()[rng.integers(len(_available()))]
     encoder: Any = av.CodecContext.create(codec.encoder, "w")
     decoder: Any = av.CodecContext.create(codec.decoder, "r")

@@ -1,14 +1,17 @@
 """Speed, reverberation and noise (eq. 1) and the telephone line, batched on the training device."""
 
+import logging
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from bese.augment.channel import ChannelSampler, RawView, stack_view
 from bese.augment.line import through_line
-from bese.errors import BeseError
+
+log = logging.getLogger(__name__)
 
 
 def distort(view: RawView, sampler: ChannelSampler) -> Tensor:
@@ -35,18 +38,22 @@ def distort_one(samples: np.ndarray, sampler: ChannelSampler, rng: np.random.Gen
 def change_speed(speech: Tensor, speeds: list[float], length: int) -> Tensor:
     result = speech[:, :length].contiguous()
     for speed in set(speeds) - {1.0}:
-        rows = [row for row, each in enumerate(speeds) if each == speed]
+        rows = torch.tensor([row for row, each in enumerate(speeds) if each == speed])
+        rows = rows.to(speech.device, non_blocking=True)
         result[rows] = _resampler(speed, speech.device)(speech[rows])[:, :length]
     return result
 
 
 @cache
-def _resampler(speed: float, device: torch.device) -> nn.Module:
+def _resampler(speed: float, device: torch.device) -> Callable[[Tensor], Tensor]:
     try:
         from torchaudio.transforms import Resample
     except (ImportError, OSError, RuntimeError) as error:
-        raise BeseError(
-            f"augment.speeds needs torchaudio, which does not import ({error}). Install torch and torchaudio from "
-            "one index (`pip install --force-reinstall torch torchaudio`), or set augment.speeds to [1.0]."
-        ) from None
+        from scipy.signal import resample_poly
+
+        log.warning(
+            f"torchaudio does not import ({error}), so speed {speed:g} is made on the CPU, which is slower. "
+            "Install torch and torchaudio from one index: `pip install --force-reinstall torch torchaudio`."
+        )
+        return lambda rows: torch.from_numpy(resample_poly(rows.cpu().numpy(), 100, round(100 * speed), 1)).to(rows)
     return Resample(round(100 * speed), 100).to(device)

@@ -1,4 +1,4 @@
-"""bese fbank, pack, extract, degrade and probe: work over the audio of a data dir."""
+"""bese fbank, vad, pack, extract, degrade and probe: work over the audio of a data dir."""
 
 import argparse
 from pathlib import Path
@@ -25,6 +25,17 @@ def add_commands(commands: Commands) -> None:
     for name in ("utt2num-frames", "utt2dur"):
         parser.add_argument(f"--no-{name}", action="store_true", help="leave that file out of the update")
     add_fbank_option(parser)
+    add_job_options(parser)
+
+    parser = command(commands, "vad", vad, "mark each frame as speech or not", f"Writes OUT_DIR/vad.scp. {RESUMES}")
+    _add_dirs(parser)
+    parser.add_argument(
+        "--detector", choices=("energy", "silero"), default="energy", help="default: Kaldi's energy rule"
+    )
+    parser.add_argument(
+        "--vad-conf", metavar="FILE", type=Path, help="Kaldi's options (default: its x-vector recipe's)"
+    )
+    parser.add_argument("--update-data-dir", action="store_true", help="as in Kaldi, also put vad.scp in DATA_DIR")
     add_job_options(parser)
 
     parser = command(commands, "pack", pack, "pack audio into HDF5 for random crops (stage 2)", RESUMES)
@@ -90,6 +101,17 @@ def fbank(args: argparse.Namespace) -> None:
     complete = run_sharded(FeatureWriting(data.utterances, args.out, recipe, options, read_policy(args)), args)
     if complete and args.update_data_dir:
         add_features(data, args.out, options, not args.no_utt2num_frames, not args.no_utt2dur, not args.no_pipes)
+
+
+def vad(args: argparse.Namespace) -> None:
+    from bese.datadirs.datadir import DataDir
+    from bese.speech.decisions import VadWriting
+
+    data = DataDir(args.data)
+    _refuse_data_dir(args.out, args.data)
+    work = VadWriting.plan(data, args.out, args.detector, args.vad_conf, read_policy(args))
+    if run_sharded(work, args) and args.update_data_dir:
+        work.add_to(data.path)
 
 
 def pack(args: argparse.Namespace) -> None:

@@ -10,12 +10,14 @@ import torch
 from torch import Tensor, nn
 
 from bese.errors import BeseError
+from bese.extraction.onnx_speech import listening_to_speech
 from bese.features.fbank import ENERGY_FLOOR, Fbank
 from bese.files import atomic_path
 from bese.storage.model_file import ModelFile
 
 FORMAT, VERSION = "bese-onnx", 1
 OPSET = 18
+FIRST_TORCH = "2.7"
 
 
 class WaveformNetwork(nn.Module):
@@ -47,10 +49,15 @@ class WaveformNetwork(nn.Module):
 
 
 def export_onnx(model: ModelFile, path: Path) -> None:
+    if torch.__version__ < FIRST_TORCH:  # torch's version compares as a version, not as text
+        raise BeseError(
+            f"Export needs torch {FIRST_TORCH} or later, and this is {torch.__version__}. Upgrade it, or export on "
+            "another machine: the model file is all it takes."
+        )
     try:
         import onnxscript  # noqa: F401
     except ImportError:
-        raise BeseError("Export needs more packages: `pip install onnx onnxscript onnxruntime`.") from None
+        raise BeseError("Export needs one more package: `pip install onnxscript`.") from None
     network = model.network
     if not network.takes_audio:
         raise BeseError("This model was trained on features that it cannot compute from audio, so it has no export.")
@@ -73,7 +80,7 @@ def export_onnx(model: ModelFile, path: Path) -> None:
         for output in node.outputs:
             if output.name == "mean" and not output.is_graph_output():  # the exporter names values after operators
                 output.name = "inner_mean"
-    graph = program.model_proto
+    graph = listening_to_speech(program.model_proto, network.fbank, network.speech_detector)
     prior = network.prior_variance
     for key, value in {
         "format": FORMAT,

@@ -1,5 +1,6 @@
 """The back end: from a frozen encoder's outputs to a Gaussian."""
 
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Literal
 
 import torch
@@ -8,21 +9,29 @@ from torch import Tensor, nn
 
 from bese.models.encoder import Encoder, Encoding
 from bese.models.layers import mlp
+from bese.models.quality import Quality
 from bese.settings import Settings
 
 # The variance stays within e^-7 and e^7 times the within-pair variance that training began with.
 LOG_VARIANCE_RANGE = 7.0
+# However bad a recording, this much of its unit vector is taken for the voice.
+LEAST_VOICE_SHARE = 0.1
+LEAST_DISCOUNTED_PRIOR = 0.05
+# Of the pairs that set the statistics, this many are on the device at a time.
+PAIRS_AT_ONCE = 8192
 
 
 class EstimatorSettings(Settings):
     hidden_dim: PositiveInt = 512
     means: Literal["raw", "unit"] = "raw"
     mean_from: Literal["embedding", "pooling"] = "embedding"
-    variance_from: Literal["levels", "stages"] = "levels"
+    variance_from: Literal["levels", "stages", "quality"] = "levels"
     decorrelate: NonNegativeInt = 0
     shrinkage: float = Field(default=0.01, gt=0)
     duration_input: bool = False
     prior: bool = False
+    prior_discount: float = Field(default=0.0, ge=0)
+    restore_length: bool = False
     variance_scale: float = Field(default=1.0, gt=0)
 
     @model_validator(mode="after")
@@ -32,9 +41,9 @@ class EstimatorSettings(Settings):
         return self
 
 
-def estimator_input(encoding: Encoding, frames: Tensor) -> Tensor:
-    """[batch, embedding_dim + levels_dim + 1]: all that the back end takes from an utterance."""
-    return torch.cat([*encoding, frames.log()[:, None]], 1)
+def estimator_input(encoding: Encoding, quality: Sequence[Tensor], frames: Tensor) -> Tensor:
+    """[batch, embedding_dim + levels_dim + measures of quality + 1]: all that the back end takes from an utterance."""
+    return torch.cat([*encoding, *quality, frames.log()[:, None]], 1)
 
 
 class Estimator(nn.Module):
@@ -55,6 +64,8 @@ class Estimator(nn.Module):
         stages_dim = encoder.levels_dim - encoder.pooled_dim
         input_dim = stages_dim if settings.variance_from == "stages" and stages_dim else encoder.levels_dim
         self.levels = slice(encoder.embedding_dim, encoder.embedding_dim + input_dim)
+        if settings.variance_from == "quality":
+            input_dim, self.levels = Quality.dim, slice(levels_end, levels_end + Quality.dim)
         source_dim = self.source.stop - self.source.start
         self.dim = min(settings.decorrelate, source_dim) or source_dim
         self.layers = mlp(input_dim, settings.hidden_dim, self.dim)
@@ -76,8 +87,16 @@ class Estimator(nn.Module):
             duration = torch.minimum(rows[:, -1:], longest) - (shortest + longest) / 2
             log_ratio = log_ratio + self.duration_power * duration
         variance = self.within * log_ratio.clamp(-LOG_VARIANCE_RANGE, LOG_VARIANCE_RANGE).exp()
+        mean = self.mean(rows)
+        if self.training:
+            return mean, variance
+        if self.settings.restore_length and self.settings.means == "unit":
+            # In a unit vector, noise takes its share from the voice. MLS assumes a voice of full size plus noise.
+            shares = (1 - variance.sum(1, keepdim=True), 1 - self.within.sum())
+            growth = shares[1].clamp(min=LEAST_VOICE_SHARE) / shares[0].clamp(min=LEAST_VOICE_SHARE)
+            mean, variance = mean * growth.sqrt(), variance * growth
         # Two crops of one recording cannot show how a voice changes from one recording to the next.
-        return self.mean(rows), variance if self.training else variance * self.settings.variance_scale
+        return mean, variance * self.settings.variance_scale
 
     def mean(self, rows: Tensor) -> Tensor:
         mean = rows[:, self.source]
@@ -87,16 +106,30 @@ class Estimator(nn.Module):
 
     @torch.no_grad()
     def initialise(self, first: Tensor, second: Tensor) -> None:
-        """Set what is measured rather than trained, from pairs of rows that share a voice."""
+        """Set what is measured rather than trained, from pairs of rows that share a voice. They may be on the host.
+
+        The covariances take every pair, a block at a time. Means and deviations need no more than one block's worth.
+        """
+        device, pairs, stride = self.centre.device, (first, second), -(-len(first) // PAIRS_AT_ONCE)
+        first, second = (rows[::stride].to(device) for rows in pairs)
         both = torch.cat([first, second])
+
+        def centred_blocks() -> Iterator[list[Tensor]]:
+            for block in zip(*(rows[:, self.source].split(PAIRS_AT_ONCE) for rows in pairs), strict=True):
+                yield [(rows.to(device) - self.centre).double() for rows in block]
+
         if self.settings.decorrelate:
             self.centre.copy_(both[:, self.source].mean(0))
-            a, b = ((rows[:, self.source] - self.centre).double() for rows in (first, second))
-            self.axes.copy_(decorrelating_axes(a, b, self.settings.shrinkage)[:, : self.dim])
+            self.axes.copy_(decorrelating_axes(centred_blocks, self.settings.shrinkage)[:, : self.dim])
         a, b = self.mean(first), self.mean(second)
         within = (a - b).square().mean(0) / 2
         self.within.copy_(within.clamp(min=1e-4 * within.mean().item() + 1e-12))
         self.between.copy_(torch.maximum((a * b).mean(0), 1e-3 * self.within))
+        if discount := self.settings.prior_discount:
+            # Every axis has some variance that two crops share only because they share a recording.
+            self.between.copy_(
+                torch.maximum(self.between - discount * self.within, LEAST_DISCOUNTED_PRIOR * self.within)
+            )
         deviation = both[:, self.levels].std(0)
         self.input_centre.copy_(both[:, self.levels].mean(0))
         self.input_scale.copy_(deviation + 0.01 * deviation.mean() + 1e-12)
@@ -108,13 +141,18 @@ class Estimator(nn.Module):
         output.bias.zero_()
 
 
-def decorrelating_axes(first: Tensor, second: Tensor, shrinkage: float) -> Tensor:
-    """Centred pairs [N, D] -> [D, D] axes on which within-pair noise is white and voices are independent.
+def decorrelating_axes(blocks: Callable[[], Iterable[Sequence[Tensor]]], shrinkage: float) -> Tensor:
+    """Blocks of centred pairs [N, D] -> [D, D] axes on which within-pair noise is white and voices are independent.
 
     The axis along which voices differ most comes first. This is LDA with each pair as a class.
     """
-    difference = first - second
-    variances, rotation = torch.linalg.eigh(difference.T @ difference / (2 * len(first)))
+    scatter, count = torch.tensor(0.0), 0
+    for first, second in blocks():
+        difference = first - second
+        scatter, count = scatter + difference.T @ difference, count + len(first)
+    variances, rotation = torch.linalg.eigh(scatter / (2 * count))
     whitening = rotation * (variances.clamp(min=0) + shrinkage * variances.mean() + 1e-20).rsqrt()
-    shared = (first @ whitening).T @ (second @ whitening)
+    shared = torch.zeros_like(whitening)
+    for first, second in blocks():
+        shared += (first @ whitening).T @ (second @ whitening)
     return whitening @ torch.linalg.eigh(shared + shared.T).eigenvectors.flip(1)

@@ -13,6 +13,7 @@ from bese.models.encoder import Encoder, EncoderSettings
 from bese.models.estimator import Estimator, EstimatorSettings, estimator_input
 from bese.models.layers import fold_batch_norms
 from bese.models.padding import FRAME_MULTIPLE, AlongTime, padded
+from bese.models.quality import Quality
 from bese.models.registry import build_encoder
 
 LONGEST_PIECE_FRAMES = 6000
@@ -45,6 +46,8 @@ class SpeakerNetwork(nn.Module, AlongTime):
         self.fbank, self.encoder_settings, self.takes_audio = fbank, encoder, takes_audio
         self.encoder = self.new_encoder()
         self.estimator = None if estimator is None else Estimator(estimator, self.encoder)
+        reads_quality = estimator is not None and estimator.variance_from == "quality"
+        self.quality = Quality(fbank.num_mel_bins) if reads_quality else None
 
     def new_encoder(self) -> Encoder:
         return build_encoder(self.encoder_settings, self.fbank.num_mel_bins)
@@ -79,7 +82,10 @@ class SpeakerNetwork(nn.Module, AlongTime):
         return self.estimator.between if self.estimator is not None and self.estimator.settings.prior else None
 
     def estimator_rows(self, features: Tensor) -> Tensor:
-        return estimator_input(self.encoder(features), self.time.zeroed(torch.ones_like(features[:, :, 0]), 1).sum(1))
+        quality = [] if self.quality is None else [self.quality(features)]
+        return estimator_input(
+            self.encoder(features), quality, self.time.zeroed(torch.ones_like(features[:, :, 0]), 1).sum(1)
+        )
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor | None]:
         """[batch, frames, bands] -> mean and variance, [batch, dim] each."""

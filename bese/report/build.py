@@ -23,6 +23,7 @@ def write_report(exp_dirs: Sequence[Path], out: Path, training_set: str | None =
         sections: list[Section] = [
             *tables.overview(experiments),
             *tables.results(experiments),
+            *tables.controls(experiments),
             *(paper.tables(training_set, experiments) if training_set else ()),
             *score_plots.det(experiments),
             *score_plots.histograms(experiments),

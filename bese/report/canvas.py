@@ -25,7 +25,7 @@ STYLE: Any = {
     "text.parse_math": False,  # a dollar sign in a folder's name is text
 }
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#888888")  # colour-blind safe
-DASHES = {"mls": "-", "cosine": "--", "euclidean": ":"}
+DASHES = {"mls": "-", "cosine": "--", "euclidean": ":", "plda": "-."}
 METRIC_NAMES = {"eer": "EER (%)", "min_dcf": "minDCF"}
 DPI = 110
 

@@ -10,7 +10,7 @@ from bese.report.canvas import COLOURS, DASHES, colour, finish, panels, shorten
 from bese.report.document import Picture
 from bese.report.experiments import Experiment, best_first, trial_lists
 from bese.report.runs import Record
-from bese.report.tables import method_name
+from bese.report.tables import method_name, shown_rows
 
 MAX_EXPERIMENTS = 4
 DET_TICKS = np.array([0.1, 0.5, 2, 5, 10, 20, 40, 60, 80])
@@ -81,7 +81,7 @@ def _lines(experiments: Sequence[Experiment], kind: str) -> tuple[Lines, str]:
     alone = len(experiments) == 1
     lines: Lines = {}
     for at, each in enumerate(chosen):
-        for row in each.rows:
+        for row in shown_rows(each):
             if kind in row.results[0]["curves"] and (alone or row.norm == each.rows[0].norm):
                 label = method_name(row.method, row.norm)
                 index = at if not alone else norms.index(row.norm) if len(norms) > 1 else list(DASHES).index(row.method)

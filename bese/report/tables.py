@@ -18,6 +18,8 @@ from bese.report.experiments import (
     trial_lists,
 )
 from bese.report.runs import Record
+from bese.scoring.controls import TITLES
+from bese.scoring.summary import euclidean_repeats_cosine
 
 DIGITS = {"eer": 2, "min_dcf": 3, "cllr": 3, "min_cllr": 3, "act_dcf": 3}
 METHOD_NAMES = {"mls": "MLS", "euclidean": "Euclidean"}
@@ -42,8 +44,18 @@ def method_name(method: str, norm: str = "none") -> str:
     return METHOD_NAMES.get(method, method) + ("" if norm == "none" else f", {norm}")
 
 
+def shown_rows(experiment: Experiment) -> list[Row]:
+    """Without Euclidean rows that only repeat cosine. The CSV keeps them."""
+    repeated = {
+        name
+        for name in trial_lists([experiment])
+        if euclidean_repeats_cosine([row.results[0] for row in experiment.rows if row.trial_list == name])
+    }
+    return [row for row in experiment.rows if row.method != "euclidean" or row.trial_list not in repeated]
+
+
 def overview(experiments: Sequence[Experiment]) -> Iterator[Table]:
-    rows = [row for each in experiments for row in each.rows if row.norm == "none"]
+    rows = [row for each in experiments for row in shown_rows(each) if row.norm == "none"]
     columns = list(dict.fromkeys((row.trial_list, row.method) for row in rows))
     if len(experiments) > 1 and columns:
         yield Table(
@@ -56,7 +68,7 @@ def overview(experiments: Sequence[Experiment]) -> Iterator[Table]:
 
 def results(experiments: Sequence[Experiment]) -> Iterator[Table]:
     for name in trial_lists(experiments):
-        chosen = [(each.label, row) for each in experiments for row in each.rows if row.trial_list == name]
+        chosen = [(each.label, row) for each in experiments for row in shown_rows(each) if row.trial_list == name]
         first = chosen[0][1].results[0]
         caption = (
             f"{first['trials']}: {first['counts']['target']} target and {first['counts']['nontarget']} nontarget "
@@ -78,6 +90,27 @@ def results(experiments: Sequence[Experiment]) -> Iterator[Table]:
             for label, row in chosen
         ]
         yield Table(f"Results on {name}", caption, header + (["Cllr", "Actual DCF"] if calibrated else []), lines, 2)
+
+
+def controls(experiments: Sequence[Experiment]) -> Iterator[Table]:
+    lines = []
+    for each in experiments:
+        for row in (row for row in each.rows if all("controls" in result for result in row.results)):
+            others = [
+                Row(row.trial_list, name, "none", [one["controls"].get(name, {}) for one in row.results])
+                for name in TITLES
+            ]
+            cosine = each.row(row.trial_list, "cosine")
+            lines.append([each.label, row.trial_list, *(cell(one, "eer") for one in (row, cosine, *others))])
+    if lines:
+        yield Table(
+            "What the back end earns",
+            "EER in percent. The back end earns what MLS gains on the encoder's own cosine, which is the cosine column "
+            "where that cell is empty. The predicted variances earn what it gains on one constant variance.",
+            ["Experiment", "List", "MLS", "Cosine", *(title[0].upper() + title[1:] for title in TITLES.values())],
+            lines,
+            2,
+        )
 
 
 def batch_size_changes(experiments: Sequence[Experiment]) -> Iterator[Table]:

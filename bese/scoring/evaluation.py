@@ -14,6 +14,7 @@ from bese.errors import BeseError
 from bese.files import sole_writer, write_json, write_lines
 from bese.scoring import curves
 from bese.scoring.calibration import calibrated_scores, stored_calibration
+from bese.scoring.controls import controls
 from bese.scoring.embeddings import Embeddings, speaker_of
 from bese.scoring.intervals import speaker_intervals, trial_speakers
 from bese.scoring.metrics import all_metrics
@@ -97,6 +98,8 @@ def _evaluate_set(
         result = {**system, "trials": str(trials.path), **all_metrics(scores, labels, p_targets)}
         if speakers is not None:
             result |= speaker_intervals(scores, labels, speakers, p_targets[0])
+        if (method, norm) == ("mls", "none"):
+            result["controls"] = controls(scorer, trial_set.enrol, trial_set.test, scores, labels, p_targets[0])
         yield result, system | curves.curves(scores, labels, uncertainty, p_targets[0])
     write_trials(folder / f"{name}.trials", trials)
     if labels is None:

@@ -1,7 +1,10 @@
 """Metrics as text for a terminal."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+from bese.scoring.controls import TITLES
 
 Result = Mapping[str, Any]
 
@@ -23,11 +26,21 @@ def describe(result: Result) -> str:
     return "\n".join(lines)
 
 
+def euclidean_repeats_cosine(results: Sequence[Result]) -> bool:
+    """Means of one length rank trials alike by both. ``results`` are of one list."""
+    plain = {each["method"]: (each["eer"], each["min_dcf"]) for each in results if each["norm"] == "none"}
+    if not {"cosine", "euclidean"} <= plain.keys():
+        return False
+    return all(math.isclose(*both, rel_tol=2e-3) for both in zip(plain["cosine"], plain["euclidean"], strict=True))
+
+
 def tabulate(results: Sequence[Result]) -> str:
     """One table for each trial list."""
     blocks = []
     for name in dict.fromkeys(result["name"] for result in results):
         chosen = [result for result in results if result["name"] == name]
+        if euclidean_repeats_cosine(chosen):
+            chosen = [result for result in chosen if result["method"] != "euclidean"]
         counts = chosen[0]["counts"]
         priors = [f"minDCF (P_target {point['p_target']:g})" for point in chosen[0]["operating_points"]]
         rows = [["method", "norm", "EER %", *priors, "EER threshold", "min Cllr", "Cllr"], *map(_row, chosen)]
@@ -35,7 +48,13 @@ def tabulate(results: Sequence[Result]) -> str:
             rows = [row[:-1] for row in rows]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         title = f"{name}: {chosen[0]['trials']} ({counts['target']} target, {counts['nontarget']} nontarget)"
-        blocks.append("\n".join([title, *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]))
+        lines = [title, *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
+        lines += [
+            f"  control: {TITLES[control]:<33} EER {figures['eer']:.3f} %, minDCF {figures['min_dcf']:.4f}"
+            for result in chosen
+            for control, figures in result.get("controls", {}).items()
+        ]
+        blocks.append("\n".join(lines))
     if any("eer_interval" in result for result in results):
         blocks.append("Brackets hold 95 % intervals from resampling speakers.")
     return "\n\n".join(blocks)

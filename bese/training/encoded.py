@@ -27,10 +27,12 @@ class EncodedBatches(Batches):
             return
         batches = track(self._encoded(0, train.statistics_batches), "encoding", train.statistics_batches)
         local = torch.stack([torch.stack(batch.views).cpu() for batch in batches], 1)  # [2, batches, rank's rows, D]
-        self.pairs = torch.cat(self.world.collect(local), 2).flatten(1, 2).to(self.world.device)
+        pairs = torch.cat(self.world.collect(local), 2).flatten(1, 2)  # on the host: they may outgrow a GPU
         if not resumed:
             assert self.objective.network.estimator is not None
-            self.objective.network.estimator.initialise(*self.pairs)
+            self.objective.network.estimator.initialise(*pairs)
+        if train.reuse_encodings:
+            self.pairs = pairs
 
     def between(self, start: int, stop: int) -> Iterator[Batch]:
         if not self.conf.train.reuse_encodings:
@@ -39,7 +41,8 @@ class EncodedBatches(Batches):
         for step in range(start, stop):
             rng = np.random.default_rng([self.conf.seed, step])
             rows = rng.choice(self.pairs.shape[1], self.conf.train.batch_size, replace=False)
-            yield Batch(list(self.pairs[:, torch.from_numpy(rows[list(self.crops.positions)])]))
+            chosen = self.pairs[:, torch.from_numpy(rows[list(self.crops.positions)])]
+            yield Batch(list(chosen.to(self.world.device, non_blocking=True)))
 
     def _encoded(self, start: int, stop: int) -> Iterator[Batch]:
         for batch in super().between(start, stop):

@@ -36,7 +36,7 @@ if in_stage 1 "data dirs and trials"; then
   local/prepare_rirs.sh "$corpus_root/RIRS_NOISES" "$data/all_rirs"
   local/hold_out_distortions.sh "$data/all_noise" "$data/all_rirs" "$data"
   local/make_conditions.sh --noise "$data/noise_unseen" --rirs "$data/rirs_unseen" \
-    "$data" test_short test_degraded test_mixed valid_mixed
+    "$data" test_short test_degraded test_mixed test_telephone valid_mixed
 fi
 
 if in_stage 2 "features and packs"; then

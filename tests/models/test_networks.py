@@ -4,12 +4,19 @@ import numpy as np
 import pytest
 import scipy.linalg
 import torch
+from torch.utils._python_dispatch import TorchDispatchMode
 
+from bese.audio.resample import resample
+from bese.features.fbank import Fbank
 from bese.features.options import FbankOptions
+from bese.models import estimator as estimator_module
 from bese.models.ecapa import EcapaSettings
 from bese.models.estimator import EstimatorSettings, decorrelating_axes
+from bese.models.logmel import LogMelSettings
 from bese.models.network import SpeakerNetwork
+from bese.models.quality import Quality
 from bese.models.resnet import ResidualBlock, ResNet, ResNetSettings
+from tests.spoken import hiss, spoken
 
 SMALL = [
     ResNetSettings(blocks=(1, 1, 1, 1), embedding_dim=12),
@@ -59,7 +66,7 @@ def test_decorrelation_is_linear_discriminant_analysis():
     voices = rng.standard_normal((500, 5)) @ rng.standard_normal((5, 5))
     first, second = voices + rng.standard_normal((2, 500, 5)) @ rng.standard_normal((5, 5))
     within, between = (first - second).T @ (first - second) / 1000, (first.T @ second + second.T @ first) / 1000
-    axes = decorrelating_axes(torch.tensor(first), torch.tensor(second), 1e-12).numpy()
+    axes = decorrelating_axes(lambda: [(torch.tensor(first), torch.tensor(second))], 1e-12).numpy()
     np.testing.assert_allclose(axes.T @ within @ axes, np.eye(5), atol=1e-6)
     np.testing.assert_allclose(
         axes.T @ between @ axes, np.diag(scipy.linalg.eigvalsh(between, within)[::-1]), atol=1e-4
@@ -90,3 +97,58 @@ def test_a_shortcut_is_a_strided_convolution():
     block, maps = ResidualBlock(3, 6, 2, False).eval(), torch.randn(2, 3, 5, 8)
     shortcut = block.shortcut[1](torch.conv2d(maps, block.shortcut[0].weight, stride=2))
     torch.testing.assert_close(block(maps), (block.branch(maps) + shortcut).relu())
+
+
+def quality_estimator(**changes):
+    settings = {"variance_from": "quality", "decorrelate": 5, "means": "unit", "prior": True, **changes}
+    torch.manual_seed(0)
+    return SpeakerNetwork(FbankOptions(num_mel_bins=8), LogMelSettings(), EstimatorSettings(**settings)).estimator
+
+
+def paired_rows(count):
+    generator = torch.Generator().manual_seed(1)
+    voices = torch.randn(count, 97, generator=generator) * torch.linspace(3, 0.1, 97) ** 4 / 30
+    return [voices + torch.randn(count, 97, generator=generator) for _ in range(2)]
+
+
+def test_statistics_are_streamed_in_blocks_with_the_same_result(monkeypatch):
+    class Largest(TorchDispatchMode):
+        rows = 0
+
+        def __torch_dispatch__(self, function, types, args=(), kwargs=None):
+            result = function(*args, **(kwargs or {}))
+            if isinstance(result, torch.Tensor) and result.ndim == 2 and not function.is_view:
+                self.rows = max(self.rows, len(result))
+            return result
+
+    pairs, whole, streamed = paired_rows(6000), quality_estimator(), quality_estimator()
+    whole.initialise(*pairs)
+    monkeypatch.setattr(estimator_module, "PAIRS_AT_ONCE", 1000)
+    with Largest() as largest:
+        streamed.initialise(*pairs)
+    assert largest.rows == 2 * 1000
+    torch.testing.assert_close(streamed.axes.abs(), whole.axes.abs(), atol=0.02, rtol=0)
+
+
+def test_restored_lengths_give_the_voice_one_size_whatever_the_noise():
+    plain, restored = quality_estimator(), quality_estimator(restore_length=True)
+    for each in (plain, restored):
+        each.initialise(*paired_rows(500))
+        each.layers[-1].weight.data *= 20
+    rows = paired_rows(50)[0]
+    (unit, noise), (mean, variance) = plain.eval()(rows), restored.eval()(rows)
+    assert noise.sum(1).std() > 0.005
+    torch.testing.assert_close(mean.square().sum(1) - variance.sum(1), (1 - plain.within.sum()).expand(50))
+    torch.testing.assert_close(mean / variance.sqrt(), unit / noise.sqrt())
+
+
+def test_quality_sees_noise_and_bandwidth_but_not_the_level():
+    def measures(samples):
+        return Quality(40)(Fbank(FbankOptions())(torch.from_numpy(samples)[None])).view(8, 8)
+
+    speech = spoken(0, 0)
+    clean, noisy = measures(speech), measures(speech + hiss(len(speech) / 16000, speech.std()))
+    narrow = measures(resample(resample(speech, 16000, 8000), 8000, 16000))
+    torch.testing.assert_close(measures(speech / 20), clean, atol=1e-3, rtol=0)
+    assert (noisy[1:3].mean(1) < 0.6 * clean[1:3].mean(1)).all()
+    assert narrow[0, -1] < clean[0, -1] - 3 and abs(narrow[0, 1] - clean[0, 1]) < 0.5

@@ -67,7 +67,7 @@ def test_the_voxceleb_baselines_follow_their_references():
 
 def test_the_defaults_are_the_papers():
     assert parse_settings(FrontConf, read_conf(tiny.ROOT / "conf/paper.yaml"), "") == FrontConf()
-    assert parse_settings(BackConf, read_conf(tiny.ROOT / "conf/paper_back.yaml"), "") == BackConf()
+    assert parse_settings(BackConf, read_conf(tiny.ROOT / "conf/paper_back_raw.yaml"), "") == BackConf()
     rates = [learning_rate(FrontConf().train, step, 100, 30000) for step in (0, 999, 1000, 2000)]
     assert rates == pytest.approx([1e-3, 1e-3, 0.95e-3, 0.9025e-3])
 

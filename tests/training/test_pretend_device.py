@@ -27,6 +27,7 @@ ON_DEVICE = f"--device={pretend.NAME}"
 ECAPA = {"type": "ecapa", "channels": 8, "scale": 2, "dilations": [2], "pooled_channels": 8, "embedding_dim": 8}
 CLUSTERS = {"count": 3, "seconds": 0.5, "refresh_epochs": 99}
 DISTORTED = {"probability": 0.7, "hiss": 0.5, "equaliser": 2, "spec_augment": True, "band_limit": 0.7}
+DISTORTED |= {"speeds": [0.9, 1.1]}
 
 # Each row is the changes to the tiny conf, and the host syncs that a step may take. One reads whether it was finite.
 FRONTS = {
@@ -58,7 +59,8 @@ FRONTS = {
 }
 BACKS = {
     "paper": ({}, 1),
-    "reusing": ({"estimator": tiny.TUNED_ESTIMATOR, "train": {"reuse_encodings": True}}, 2),
+    "reusing": ({"estimator": tiny.TUNED_ESTIMATOR, "train": {"reuse_encodings": True}}, 1),
+    "quality": ({"estimator": {**tiny.TUNED_ESTIMATOR, "variance_from": "quality", "restore_length": True}}, 1),
 }
 SCENARIOS = {}
 
@@ -85,7 +87,7 @@ def train_counting_syncs(command, folder, base, changes, most):
     def counted(*args):
         values = step(*args)
         assert values["loss"].device.type == pretend.NAME
-        seen.append(Counter({at: count for at, count in pretend.syncs.items() if "_spectrum" not in at}))  # once a room
+        seen.append(Counter(pretend.syncs))
         return values
 
     with mock.patch.object(Stepper, "step", counted):

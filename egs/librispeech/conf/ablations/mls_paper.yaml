@@ -1,12 +1,5 @@
-# The paper's estimator and loss, on the same crops and steps.
-base: ../mls.yaml
-estimator:
-  hidden_dim: 512
-  mean_from: embedding
-  variance_from: levels
-  decorrelate: 0
-  means: raw
-  duration_input: false
-  prior: false
-  variance_scale: 1
-objective: {gamma: 1}
+# The default back end of the VoxCeleb recipes, on as many crops as a laptop affords.
+base: ../../../../conf/paper_back.yaml
+augment: {rir_seconds: 0.5}
+train: {batch_size: 128, steps: 400, schedule: cosine, statistics_batches: 30, reuse_encodings: true}
+run: {log_steps: 50}

@@ -1,0 +1,3 @@
+# The same with means as they come.
+base: mls_paper.yaml
+estimator: {means: raw}
