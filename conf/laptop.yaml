@@ -1,4 +1,4 @@
-# A front end for a few hours of speech and a CPU. egs/librispeech/README.md shows what each part adds.
+# A front end for a few hours of speech and a CPU. docs/method.md gives the reason for each setting.
 encoder:
   type: ecapa
   channels: 128
@@ -11,7 +11,17 @@ encoder:
   embedding_dim: 256
   input_norm: level
   spectrum_kept: 0.15
+  speech_detector: silero
 objective: {type: bootstrap, lambda: 1, tau: 0.9, hidden_dim: 512, projection_dim: 64, targets: whitened}
-augment: {crop_seconds: 1.2, probability: 0.3, rir_seconds: 0.5, equaliser: 2.5, hiss: 0.6}
+augment:
+  crop_seconds: 1.2
+  probability: 0.3
+  rir_seconds: 0.5
+  speeds: [0.9, 1.0, 1.1]
+  equaliser: 2.5
+  hiss: 0.6
+  band_limit: 0.2
+  codec: 0.05
+  dropouts: 0.1
 train: {batch_size: 48, steps: 1600, optimiser: muon, lr: 3e-3, schedule: cosine, warmup_steps: 40}
 run: {log_steps: 20, valid_steps: 200, checkpoint_steps: 200}

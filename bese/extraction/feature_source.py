@@ -14,7 +14,7 @@ from bese.clips.clips import ReadPolicy
 from bese.clips.usable import usable_audio
 from bese.datadirs.datadir import DataDir
 from bese.errors import BeseError, examples
-from bese.features.recorded import features_origin, other_than_fbank
+from bese.features.recorded import other_than_fbank
 from bese.features.silent_frames import parse_frame_spans, read_silent_frames, without_silent_frames
 from bese.features.stored import (
     fewest_frames,
@@ -96,10 +96,7 @@ def _audio_source(data: DataDir, network: Network, policy: ReadPolicy, folder: P
     vad = vad_beside_audio(data.path, network.speech_detector)
     if network.speech_detector != "none":  # a detector listens to audio
         return FeatureSource({}, vad, True, policy)
-    if (
-        holds_features_of(folder, data, network.fbank)
-        and (silent := read_silent_frames(features_origin(folder))) is not None
-    ):
+    if holds_features_of(folder, data, network.fbank) and (silent := read_silent_frames(folder)) is not None:
         whole = {key: entry for key, entry in read_resolved(folder / "feats.scp").items() if key not in silent}
         return FeatureSource(whole, {}, True, policy)
     if (folder / "feats.scp").exists():
@@ -126,6 +123,4 @@ def find_features(
         changes = "; ".join(differences(made_with.plain(), network.fbank.plain()))
         raise BeseError(f"{data.path}: its features are not the model's ({changes}). Give a data dir with wav.scp.")
     utterances = [Utterance(key, entry) for key, entry in data.features.items()]
-    return utterances, FeatureSource(
-        data.features, data.vad, False, policy, read_silent_frames(features_origin(data.path)) or {}
-    )
+    return utterances, FeatureSource(data.features, data.vad, False, policy, read_silent_frames(data.path) or {})
