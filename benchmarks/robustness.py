@@ -48,10 +48,8 @@ def main():
     for name in ("clean", *args.changes):
         changed = [model.embed(CHANGES[name](audio[key], rng), RATE) for key in keys] if name in CHANGES else clean
         scores = [model.compare(clean[a], changed[b]).score for a, b in zip(trials.enrol, trials.test, strict=True)]
-        eer, ratio = (
-            eer_and_min_dcf(np.array(scores), trials.labels)[0],
-            np.mean([e.uncertainty for e in changed]) / usual,
-        )
+        eer = eer_and_min_dcf(np.array(scores), trials.labels)[0]
+        ratio = np.mean([each.uncertainty for each in changed]) / usual
         print(f"{name:<9} EER {eer:5.2f} %   mean variance {ratio:.3f} of clean", flush=True)
 
 

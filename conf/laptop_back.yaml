@@ -20,6 +20,7 @@ augment:
   speeds: [0.85, 0.92, 1.0, 1.08, 1.15]
   equaliser: 3.5
   hiss: 0.4
+  pauses: 0.25
   band_limit: 0.2
 train: {batch_size: 128, steps: 800, lr: 3e-3, schedule: cosine, statistics_batches: 80, reuse_encodings: true}
 run: {log_steps: 50}

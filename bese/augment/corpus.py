@@ -142,7 +142,7 @@ class Corpus:
         elif made_with is None:
             log.warning(f"{folder}: taking its features to be the fbank conf's. If they are not, never embed audio.")
         changed: dict[str, object] = {"speeds": (1.0,), "hiss": 0.0, "equaliser": 0.0}
-        changed |= dict.fromkeys(("band_limit", "codec", "dropouts"), 0.0)
+        changed |= dict.fromkeys(("band_limit", "codec", "dropouts", "pauses"), 0.0)
         if self.takes_audio and self.augment.policy != "none":
             changed |= {"hiss": max(self.augment.hiss, self.augment.probability), "hiss_snr": (5, 30), "equaliser": 3.0}
         masked = self.augment.spec_augment or self.augment.policy != "none"

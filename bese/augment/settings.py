@@ -32,6 +32,7 @@ class AugmentSettings(Settings):
     equaliser: float = Field(default=0.0, ge=0, le=20)
     hiss: Probability = 0.0
     hiss_snr: Range = (15, 40)
+    pauses: Probability = 0.0
     band_limit: Probability = 0.0
     mu_law: Probability = 0.5
     codec: Probability = 0.0

@@ -1,4 +1,4 @@
-"""Augmentation of log mel energies: a noise floor, a microphone's response, and SpecAugment's masks."""
+"""Augmentation of log mel energies: a noise floor, pauses, a microphone's response, and SpecAugment's masks."""
 
 import math
 
@@ -10,6 +10,10 @@ from bese.augment.settings import AugmentSettings
 
 NATS_PER_DB = math.log(10) / 10
 HISS_FRAMES = 1024
+# What a speech detector leaves of a pause: up to this many frames, this many dB below the speech.
+PAUSE_FRAMES, PAUSE_DEPTH = 60, (25, 65)
+# White noise rises by about this much from the lowest band to the highest, after pre-emphasis.
+WHITE_RISE = 9.0
 
 
 class SpectralAugment(nn.Module):
@@ -34,6 +38,8 @@ class SpectralAugment(nn.Module):
             return features
         if settings.hiss:
             features = self._with_hiss(features, view.uniform[:, :4], view.normal[:, :CURVE_TERMS])
+        if settings.pauses:
+            features = self._with_pause(features, view.uniform[:, 4:], view.normal[:, :CURVE_TERMS])
         if settings.equaliser:
             features = features + (view.normal[:, CURVE_TERMS:] @ self.curves)[:, None] * (
                 settings.equaliser * NATS_PER_DB
@@ -46,13 +52,27 @@ class SpectralAugment(nn.Module):
 
     def _with_hiss(self, features: Tensor, uniform: Tensor, colour: Tensor) -> Tensor:
         chance, loudness, likeness, offset = uniform.T[:, :, None, None]
-        frames = torch.arange(features.shape[1], device=features.device) + (offset[:, 0] * HISS_FRAMES).long()
         shape = likeness * features.mean(1, keepdim=True) + (colour @ self.curves)[:, None]
         low, high = self.settings.hiss_snr
-        speech_level = features.logsumexp((1, 2), keepdim=True) - math.log(features.shape[1])
-        level = speech_level - shape.logsumexp(2, keepdim=True) - (low + (high - low) * loudness) * NATS_PER_DB
-        noisy = torch.logaddexp(features, self.flutter[frames % HISS_FRAMES] + (shape + level))
+        noisy = torch.logaddexp(features, self._floor(features, shape, low + (high - low) * loudness, offset))
         return torch.where(chance < self.settings.hiss, noisy, features)
+
+    def _with_pause(self, features: Tensor, uniform: Tensor, colour: Tensor) -> Tensor:
+        """A noise gate makes a gap cleaner than the speech. An estimator that never met one takes it for quality."""
+        chance, depth, likeness, offset = uniform.T[:, :, None, None]
+        white = torch.linspace(0, WHITE_RISE, features.shape[2], device=features.device)
+        shape = likeness * features.mean(1, keepdim=True) + (1 - likeness) * white + (colour @ self.curves)[:, None] / 2
+        floor = self._floor(features, shape, PAUSE_DEPTH[0] + (PAUSE_DEPTH[1] - PAUSE_DEPTH[0]) * depth, offset)
+        width = (chance[:, 0] / self.settings.pauses).clamp(max=1)
+        gap = _stripe(features.shape[1], PAUSE_FRAMES, torch.cat([width, offset[:, 0]], 1))
+        return torch.where((chance < self.settings.pauses) & gap[:, :, None], floor, features)
+
+    def _floor(self, features: Tensor, shape: Tensor, snr: Tensor, offset: Tensor) -> Tensor:
+        """Steady noise with that spectrum, ``snr`` dB below the speech."""
+        frames = torch.arange(features.shape[1], device=features.device) + (offset[:, 0] * HISS_FRAMES).long()
+        speech_level = features.logsumexp((1, 2), keepdim=True) - math.log(features.shape[1])
+        level = speech_level - shape.logsumexp(2, keepdim=True) - snr * NATS_PER_DB
+        return self.flutter[frames % HISS_FRAMES] + (shape + level)
 
 
 def _stripe(size: int, widest: int, uniform: Tensor) -> Tensor:

@@ -9,9 +9,10 @@ from scipy.signal import correlate, welch
 
 from bese.audio.read import read_audio
 from bese.augment import transmission, waveform
-from bese.augment.channel import ChannelSampler
+from bese.augment.channel import ChannelSampler, stack_view
 from bese.augment.line import mu_law
 from bese.augment.settings import AugmentSettings
+from bese.augment.spectral import SpectralAugment
 from bese.augment.waveform import distort_one
 from bese.datadirs.datadir import DataDir
 from tests.corpus_trees import tone, write_audio, write_tables
@@ -71,3 +72,13 @@ def test_speeds_do_without_torchaudio(monkeypatch):
     monkeypatch.setitem(sys.modules, "torchaudio.transforms", None)
     found = waveform._resampler.__wrapped__(1.1, speech.device)(speech)
     torch.testing.assert_close(found[:, 50:-50], expected[:, 50:-50], atol=2e-3, rtol=0)
+
+
+def test_a_pause_is_one_quiet_stretch_in_its_share_of_crops():
+    settings, features = AugmentSettings(pauses=0.5), 15 + torch.randn(200, 150, 40)
+    drawn = [ChannelSampler(settings, 16000, None, None, None).draw(np.random.default_rng(n), 1) for n in range(200)]
+    heard = SpectralAugment(settings, 40)(features, stack_view(features.numpy(), 1, [], drawn))
+    gaps = (heard != features).any(2)
+    assert 80 < gaps.any(1).sum() < 120 and 50 < gaps.sum(1).max() <= 60 and gaps.diff().sum(1).max() == 2
+    depths = (features.logsumexp(2) - heard.logsumexp(2))[gaps] * 10 / np.log(10)
+    assert 20 < depths.min() < 28 and 62 < depths.max() < 70

@@ -27,7 +27,7 @@ ON_DEVICE = f"--device={pretend.NAME}"
 ECAPA = {"type": "ecapa", "channels": 8, "scale": 2, "dilations": [2], "pooled_channels": 8, "embedding_dim": 8}
 CLUSTERS = {"count": 3, "seconds": 0.5, "refresh_epochs": 99}
 DISTORTED = {"probability": 0.7, "hiss": 0.5, "equaliser": 2, "spec_augment": True, "band_limit": 0.7}
-DISTORTED |= {"speeds": [0.9, 1.1]}
+DISTORTED |= {"speeds": [0.9, 1.1], "pauses": 0.5}
 
 # Each row is the changes to the tiny conf, and the host syncs that a step may take. One reads whether it was finite.
 FRONTS = {
