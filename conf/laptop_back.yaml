@@ -3,14 +3,15 @@ estimator:
   hidden_dim: 32
   mean_from: pooling
   variance_from: quality
-  decorrelate: 256
+  decorrelate: 512
   shrinkage: 0.3
+  centre_on: natural
   means: unit
   restore_length: true
   duration_input: true
   prior: true
   prior_discount: 0.25
-  variance_scale: 2
+  variance_scale: 1.7
 objective: {gamma: 0}
 augment:
   crop_seconds: 1

@@ -28,6 +28,7 @@ class EstimatorSettings(Settings):
     variance_from: Literal["levels", "stages", "quality"] = "levels"
     decorrelate: NonNegativeInt = 0
     shrinkage: float = Field(default=0.01, gt=0)
+    centre_on: Literal["all", "natural"] = "all"
     duration_input: bool = False
     prior: bool = False
     prior_discount: float = Field(default=0.0, ge=0)
@@ -105,10 +106,11 @@ class Estimator(nn.Module):
         return nn.functional.normalize(mean, dim=1) if self.settings.means == "unit" else mean
 
     @torch.no_grad()
-    def initialise(self, first: Tensor, second: Tensor) -> None:
+    def initialise(self, first: Tensor, second: Tensor, natural: Tensor | None = None) -> None:
         """Set what is measured rather than trained, from pairs of rows that share a voice. They may be on the host.
 
         The covariances take every pair, a block at a time. Means and deviations need no more than one block's worth.
+        ``natural`` marks the pairs whose speed was not changed.
         """
         device, pairs, stride = self.centre.device, (first, second), -(-len(first) // PAIRS_AT_ONCE)
         first, second = (rows[::stride].to(device) for rows in pairs)
@@ -121,6 +123,9 @@ class Estimator(nn.Module):
         if self.settings.decorrelate:
             self.centre.copy_(both[:, self.source].mean(0))
             self.axes.copy_(decorrelating_axes(centred_blocks, self.settings.shrinkage)[:, : self.dim])
+            if self.settings.centre_on == "natural" and natural is not None and natural.any():
+                # Voices at other speeds help to find the axes, but they lie to one side of the real ones.
+                self.centre.copy_(sum(rows[natural, self.source].mean(0) for rows in pairs) / 2)
         a, b = self.mean(first), self.mean(second)
         within = (a - b).square().mean(0) / 2
         self.within.copy_(within.clamp(min=1e-4 * within.mean().item() + 1e-12))

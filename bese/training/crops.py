@@ -120,6 +120,14 @@ class Crops(Dataset[RawBatch | BeseError]):
             views.append(stack_view(crops, length, speeds, *channels))
         return RawBatch(views, None if self.groups is None else torch.tensor(self.groups.labels[utterances]))
 
+    def speeds_at(self, step: int) -> list[float]:
+        """Of the whole batch, over all ranks."""
+        return [self._speed(self._rng(PLACES, step, position)) for position in range(self.batch_size)]
+
+    def _speed(self, rng: np.random.Generator) -> float:
+        """A row's first draw, and one for all its crops: another speed is another voice."""
+        return self.corpus.augment.speeds[rng.integers(len(self.corpus.augment.speeds))]
+
     def _frames(self, seconds: float | None, rng: np.random.Generator) -> int:
         augment, fbank = self.corpus.augment, self.corpus.fbank
         if seconds is not None or augment.longest_crop_seconds is None:
@@ -149,7 +157,7 @@ class Crops(Dataset[RawBatch | BeseError]):
         speeds, cuts = [], []
         rngs = [self._rng(PLACES, step, position) for position in self.positions]
         for row, (rng, utterance) in enumerate(zip(rngs, utterances.tolist(), strict=True)):
-            speeds.append(choices[rng.integers(len(choices))])  # one for all its crops: another speed is another voice
+            speeds.append(self._speed(rng))
             spans = [math.ceil(length * speeds[-1]) for length in lengths]
             sources = [utterance] * len(spans)
             if self.groups is not None and (self.by_speaker or rng.random() < self.conf.clusters.positives):

@@ -30,7 +30,8 @@ class EncodedBatches(Batches):
         pairs = torch.cat(self.world.collect(local), 2).flatten(1, 2)  # on the host: they may outgrow a GPU
         if not resumed:
             assert self.objective.network.estimator is not None
-            self.objective.network.estimator.initialise(*pairs)
+            natural = [speed == 1 for step in range(train.statistics_batches) for speed in self.crops.speeds_at(step)]
+            self.objective.network.estimator.initialise(pairs[0], pairs[1], torch.tensor(natural))
         if train.reuse_encodings:
             self.pairs = pairs
 

@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 from bese.augment.corpus import Corpus, Sources
 from bese.conf_files import merged
 from bese.features.options import FbankOptions
+from bese.models.estimator import Estimator
 from bese.objectives.aat import Aat
 from bese.objectives.objective import Objective
+from bese.training import crops as crops_module
 from bese.training.conf import FrontConf
 from bese.training.crops import Crops, place_pair
 from bese.training.groups import Groups
@@ -77,3 +79,16 @@ def test_positives_come_from_the_same_group(numbered, by_speaker):
     first, second = np.array([sources(crops[step]) for step in range(10)]).transpose(1, 0, 2)
     assert (first // 3 == second // 3).all() and (first != second).mean() > 0.3
     assert all(len(set(row // 3)) == 4 for row in first) == by_speaker
+
+
+def test_the_back_end_centres_on_crops_at_their_own_speed(cli, speech, front_model, tmp_path, monkeypatch):
+    seen, drawn, initialise, stack = [], [], Estimator.initialise, crops_module.stack_view
+    monkeypatch.setattr(Estimator, "initialise", lambda self, *given: seen.extend(given) or initialise(self, *given))
+    monkeypatch.setattr(crops_module, "stack_view", lambda *given: drawn.append(given[2]) or stack(*given))
+    estimator = {**tiny.TUNED_ESTIMATOR, "centre_on": "natural"}
+    changes = {"estimator": estimator, "augment": {"speeds": [0.8, 1]}, "train": {"steps": 0}, "run": {"checks": False}}
+    cli("train-back", front_model, speech, tmp_path, "--conf", tiny.conf(tmp_path / "b.yaml", tiny.BACK, **changes))
+    natural = np.concatenate(drawn[::2]) == 1
+    assert 0 < natural.mean() < 1
+    pooled = np.concatenate([rows[natural, -9:-1] for rows in seen[:2]])
+    np.testing.assert_allclose(tiny.weights(tmp_path / "final.pt")["estimator.centre"], pooled.mean(0), atol=1e-5)
