@@ -160,8 +160,9 @@ class Pack(Clips):
         if part not in self._open_parts:
             path = self.folder / "parts" / f"{part:03d}.h5"
             with self._open(path) as file:
-                self._open_parts[part] = os.open(path, os.O_RDONLY), file["audio"].id.get_offset()
-            weakref.finalize(self, os.close, self._open_parts[part][0])
+                opened = os.open(path, os.O_RDONLY), file["audio"].id.get_offset()
+            weakref.finalize(self, os.close, opened[0])  # two threads may both get here, and each closes its own
+            self._open_parts[part] = opened
         # pread keeps no position, so forked workers can share the descriptor; unlike a mapping, it holds no memory.
         descriptor, base = self._open_parts[part]
         return np.frombuffer(os.pread(descriptor, 2 * count, base + 2 * (int(self.offsets[index]) + start)), SAMPLE)
