@@ -7,13 +7,13 @@ import threading
 from collections.abc import Sequence
 
 from bese import __version__
-from bese.cli import adaptation, data, embeddings, models, prepare, recipes, reports, scores, speakers, training
+from bese.cli import adaptation, data, embeddings, faces, models, prepare, recipes, reports, scores, speakers, training
 from bese.cli.messages import show_messages
 from bese.cli.parsing import Parser
 from bese.errors import BeseError
 from bese.files import FULL_DISK, FULL_DISK_CURE
 
-COMMAND_MODULES = (models, adaptation, speakers, recipes, prepare, data, embeddings, training, scores, reports)
+COMMAND_MODULES = (models, adaptation, speakers, recipes, prepare, data, embeddings, faces, training, scores, reports)
 
 
 def build_parser() -> Parser:

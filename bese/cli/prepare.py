@@ -51,7 +51,7 @@ def _rirs(args: argparse.Namespace) -> None:
 def _toy(args: argparse.Namespace) -> None:
     from bese.corpora.toy import prepare_toy
 
-    prepare_toy(args.out, args.seed)
+    prepare_toy(args.out, args.seed, args.faces)
 
 
 def _whole_number(text: str) -> int:
@@ -108,3 +108,4 @@ def add_commands(commands: Commands) -> None:
     parser = command(corpora, "toy", _toy, "synthesise a small corpus as OUT_ROOT/{audio,train,valid,test}")
     parser.add_argument("out", type=Path, metavar="OUT_ROOT")
     parser.add_argument("--seed", type=_whole_number, default=0, help="another seed gives other voices")
+    parser.add_argument("--faces", action="store_true", help="also draw a face track for each training file, in video/")

@@ -9,6 +9,7 @@ import soundfile
 from scipy.signal import lfilter, sosfilt
 
 from bese.corpora.recordings import Recording, write_data_dir, write_with_trials
+from bese.corpora.toy_faces import draw_track, save_track
 from bese.files import atomic_path
 
 RATE = 16_000
@@ -41,6 +42,13 @@ def _voice(random: np.random.Generator) -> Voice:
         breath=random.uniform(0.005, 0.05),
         hiss=random.uniform(3500, 6500),
     )
+
+
+def _traits(voice: Voice) -> list[float]:
+    """Each from about -1 to 1."""
+    tract = (voice.formants[:, :3] / VOWELS).mean()
+    values = np.array([np.log(voice.pitch / 150), tract, voice.damping, voice.softness, voice.breath, voice.hiss])
+    return ((values - [0, 1.025, 1.1, 0.85, 0.0275, 5000]) / [0.56, 0.175, 0.4, 0.1, 0.0225, 1500]).tolist()
 
 
 def _resonate(source: np.ndarray, centres: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
@@ -89,7 +97,7 @@ def _save(path: Path, samples: np.ndarray) -> None:
             partial.write_bytes(encoded.getvalue())
 
 
-def prepare_toy(root: Path, seed: int = 0) -> None:
+def prepare_toy(root: Path, seed: int = 0, faces: bool = False) -> None:
     for index, (part, voices) in enumerate(VOICES.items()):
         recordings = []
         for number in range(voices):
@@ -97,7 +105,12 @@ def prepare_toy(root: Path, seed: int = 0) -> None:
             speaker, voice = f"{part}{number:02}", _voice(random)
             for take in range(FILES_PER_VOICE):
                 path = root / "audio" / speaker / f"{take}.wav"
-                _save(path, _utterance(voice, random))
+                _save(path, samples := _utterance(voice, random))
+                if faces and part == "train":
+                    track = draw_track(
+                        _traits(voice), samples, RATE, np.random.default_rng([seed, index, number, take + 1])
+                    )
+                    save_track(root / "video" / speaker / f"{take}.mp4", track)
                 recordings.append(Recording(f"{speaker}-{take}", speaker, str(take), str(path)))
         if part == "train":
             write_data_dir(root / part, recordings, skip_bad=False)

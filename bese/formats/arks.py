@@ -159,8 +159,13 @@ def read_ark(path: Path | str, *, stdin: bool = False) -> Iterator[tuple[str, np
 
 
 @contextmanager
-def ark_writer(ark_path: Path | str, scp_path: Path | str) -> Iterator[Callable[[str, np.ndarray], None]]:
-    """Yield ``write(key, array)``. The scp appears last, sorted by key, so its presence means both are complete."""
+def ark_writer(
+    ark_path: Path | str, scp_path: Path | str, compression: int | None = None
+) -> Iterator[Callable[[str, np.ndarray], None]]:
+    """Yield ``write(key, array)``. The scp appears last, sorted by key, so its presence means both are complete.
+
+    ``compression`` is the number of one of Kaldi's methods for matrices.
+    """
     ark_path, scp_path = Path(os.path.abspath(ark_path)), Path(scp_path)
     offsets: dict[str, int] = {}
     with ExitStack() as stack:
@@ -173,7 +178,9 @@ def ark_writer(ark_path: Path | str, scp_path: Path | str) -> Iterator[Callable[
             offsets[key] = file.tell()
             array = np.ascontiguousarray(array, dtype=np.float32)
             # Kaldi refuses a matrix with no rows but some columns.
-            matio.write_array(file, array.reshape((0,) * array.ndim) if array.size == 0 else array)
+            matio.write_array(
+                file, array.reshape((0,) * array.ndim) if array.size == 0 else array, compression_method=compression
+            )
 
         yield write
         scp_path.unlink(missing_ok=True)  # its offsets belong to the ark about to be replaced
