@@ -16,6 +16,8 @@ need_arguments 2 "$@"
 
 job=(bese train-front ${fbank_config:+"--fbank-conf=$fbank_config"} ${init:+"--init=$init"})
 add_training_options "$1"
-# A pack has no labels. Only the supervised baseline opens this file.
-if [ "$crops" != "$1" ]; then job+=(--utt2spk="$1/utt2spk"); fi
+# A pack has no labels or faces. Only the objectives that are meant to read them open these files.
+utt2spk=${BESE_UTT2SPK:-$1/utt2spk} faces=${BESE_FACES:-$1/faces.scp}
+if [[ $crops != "$1" || -n ${BESE_UTT2SPK:-} ]]; then job+=(--utt2spk="$utt2spk"); fi
+if [[ -f $faces || -n ${BESE_FACES:-} ]]; then job+=(--faces="$faces"); fi
 training "$2" "${job[@]}" "$crops" "${@:2}"

@@ -33,6 +33,11 @@ def speech(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def faces(speech, tmp_path_factory):
+    return tiny.random_faces(speech, tmp_path_factory.mktemp("faces"))
+
+
+@pytest.fixture(scope="session")
 def front_model(speech, tmp_path_factory):
     folder = tmp_path_factory.mktemp("front")
     tiny.run("train-front", speech, folder, "--conf", tiny.conf(folder / "given.yaml", train={"steps": 30}))

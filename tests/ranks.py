@@ -1,5 +1,6 @@
 """Fixed pieces of work, as one rank of several or alone."""
 
+import json
 from collections import Counter
 from unittest import mock
 
@@ -8,6 +9,7 @@ import torch
 import torch.distributed as dist
 from torch.utils._python_dispatch import TorchDispatchMode
 
+from bese.augment.corpus import Sources
 from bese.conf_files import merged
 from bese.errors import BeseError
 from bese.features.options import FbankOptions
@@ -20,6 +22,7 @@ from bese.training.batch_norm import synchronise_batch_norms
 from bese.training.checks import check_collectives
 from bese.training.conf import ClusterSettings, FrontConf
 from bese.training.groups import cluster
+from bese.training.stages import em_trainer
 from bese.training.stepper import Stepper
 from bese.training.world import World
 from tests import tiny
@@ -31,6 +34,8 @@ CASES = {name: {"type": name} for name in [*OBJECTIVES, "mls"]} | {
     "alternating": {"type": "aat", "classifier": "batch_norm", "update": "alternating", "classifier_lr": 1e-5},
     "dino": {"type": "dino", "prototypes": 16, "hidden_dim": 8},
     "stored": {"type": "simclr"},
+    "semi-supervised": {"type": "gcl", "labels": True},
+    "disent": {"type": "disent", "hidden_dim": 8, "position_stride": 1},
     "mls": {},
 }
 GROUPS = torch.arange(8) % 3
@@ -39,14 +44,17 @@ GROUPS = torch.arange(8) % 3
 def build(name, world, **changes):
     """A stepper, and this rank's part of a batch of 8."""
     clusters = {"count": 3 * (name == "pronce")}
+    sees_faces = name in ("disent", "cddl")
+    changes = {"encoder": tiny.FRAMEWISE, **changes} if sees_faces else changes
     conf = FrontConf.model_validate(merged(tiny.FRONT, {"objective": CASES[name], "clusters": clusters, **changes}))
     torch.manual_seed(0)
     network = SpeakerNetwork(FbankOptions(), conf.encoder, EstimatorSettings() if name == "mls" else None)
-    objective = (
-        Mls(MlsSettings(), network) if name == "mls" else OBJECTIVES[conf.objective.type](conf.objective, network)
-    )
+    kind, settings = (Mls, MlsSettings()) if name == "mls" else (OBJECTIVES[conf.objective.type], conf.objective)
+    objective = kind(settings, network, *[5] * sees_faces)
     objective.use_clusters(torch.nn.functional.normalize(torch.randn(9, 16)), torch.arange(9) % 3)
     views = [torch.randn(8, 30, 40) * torch.rand(8, 30, 1) ** 4 for _ in objective.views]
+    if sees_faces:
+        views.append(torch.randn(8, 8, 5))
     if name == "mls":
         for _ in range(30):  # with its initial statistics, every input would get much the same embedding
             torch.no_grad()(network.encoder.train())(views[0])
@@ -76,6 +84,14 @@ def clusters(world):
     rows = torch.randn(101, 5, generator=torch.Generator().manual_seed(0))
     groups = cluster(rows[list(world.share(101))], ClusterSettings(count=7, neighbours=2), 0, world)
     return groups.labels.tolist(), groups.nearby.tolist()
+
+
+def ivector(world, speech, folder):
+    """What each step of EM logs."""
+    with mock.patch("bese.training.pieces.BATCH_FRAMES", 500):
+        assert not em_trainer(folder, FrontConf(**tiny.IVECTOR), FbankOptions(), Sources(speech), world).run()
+    lines = world.on_leader(lambda: (folder / "history.jsonl").read_text().splitlines())
+    return [value for line in lines for value in json.loads(line).values()]
 
 
 def layer_error(world, precision):
@@ -125,13 +141,14 @@ def wrong_sum(world):
     return str(error.value)
 
 
-def as_rank(rank, folder):
+def as_rank(rank, folder, speech):
     dist.init_process_group("gloo", f"file://{folder}/meeting", rank=rank, world_size=2)
     world = World(torch.device("cpu"), rank, 2)
     counts = {which: collectives("bootstrap", world, which) for which in ("all", "heads", "none")}
     results = {
         "steps": losses_and_gradients(world),
         "clusters": clusters(world),
+        "ivector": ivector(world, speech, folder / "ivector"),
         "layer_errors": [layer_error(world, each) for each in (torch.float32, torch.bfloat16)],
         "collectives": {**counts, "moco": collectives("moco", world, "none")},
         "wrong_sum": wrong_sum(world),

@@ -9,7 +9,7 @@ import yaml
 
 from bese.cli.main import main
 from bese.conf_files import merged
-from bese.formats.arks import read_scp
+from bese.formats.arks import ark_writer, read_scp
 from tests.corpus_trees import voice, write_audio, write_tables
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -25,6 +25,11 @@ BACK = {
     "augment": FRONT["augment"],
     "train": {"batch_size": 4, "steps": 6, "statistics_batches": 12},
     "run": FRONT["run"],
+}
+FRAMEWISE = {"type": "framewise", "channels": 8, "hidden_dim": 8, "embedding_dim": 8}
+IVECTOR = {
+    "encoder": {"type": "ivector", "components": 3, "embedding_dim": 4, "cepstra": 4, "deltas": 1},
+    "objective": {"type": "em", "diagonal_iterations": 1, "full_iterations": 1, "iterations": 2},
 }
 TUNED_ESTIMATOR = {"mean_from": "pooling", "decorrelate": 6, "means": "unit", "duration_input": True, "prior": True}
 
@@ -45,6 +50,18 @@ def speech_dir(folder, speakers=5, takes=3, seconds=1.5):
         utt2spk="".join(f"{key} s{speaker}\n" for key, (speaker, _) in keys.items()),
         trials="".join(f"{a} {b} {'target' if keys[a][0] == keys[b][0] else 'nontarget'}\n" for a, b in pairs),
     )
+
+
+def random_faces(data, folder):
+    """A faces.scp in ``folder`` for a data dir without segments."""
+    from bese.audio.read import audio_seconds
+    from bese.datadirs.datadir import DataDir
+
+    rng = np.random.default_rng(0)
+    with ark_writer(folder / "faces.ark", folder / "faces.scp") as write:
+        for each in DataDir(data).utterances:
+            write(each.id, rng.normal(size=(round(25 * audio_seconds(each.entry)), 6)))
+    return folder / "faces.scp"
 
 
 def speech_with_a_late_bad_file(folder):

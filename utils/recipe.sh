@@ -7,6 +7,8 @@
 #   --front-conf CONF           --back-conf CONF (or none): a file, or a name such as laptop. --fbank-conf FILE
 #   --front-model FILE          a trained front end, or another toolkit's .onnx encoder, in place of stage 3
 #   --init FILE                 start stage 3 from this model's weights
+#   --utt2spk FILE              speakers of some or all training utterances, for gcl with labels or supervised
+#   --faces FILE                a faces.scp of the training set, for disent and cddl
 #   --sweep GRID                such as "front.objective.lambda=0,2 back.objective.gamma=0,1"; --parallel N
 #   --test-sets "NAME..."       score only these data dirs
 #   --cohort N                  also score with mean subtraction and S-norm against N training utterances
@@ -31,10 +33,11 @@ if [ -n "$_script" ]; then set -euo pipefail; fi
 : "${skip_bad=false}" "${no_pipes=false}" "${nj=0}" "${cmd=}" "${device=auto}" "${ngpu=0}" "${pack=true}"
 : "${nnodes=1}" "${node_rank=0}" "${master_addr=127.0.0.1}" "${master_port=29500}"
 : "${train_data=}" "${test_data=}" "${trials=}" "${valid_data=}" "${noise_data=}" "${rir_data=}"
+: "${utt2spk=}" "${faces=}"
 
 # Paths in run.sh start from its folder, and those on the command line from the caller's.
 if [ ! "$_recipe" -ef . ]; then
-  for _name in corpus_root lists data exp front_conf back_conf fbank_conf front_model init trials \
+  for _name in corpus_root lists data exp front_conf back_conf fbank_conf front_model init trials utt2spk faces \
     {train,test,valid,noise,rir}_data; do
     if [[ ${!_name:-} = [!/]* && ($_name != *_conf || ${!_name} = */*) ]]; then
       printf -v "$_name" %s "$_recipe/${!_name}"
@@ -60,6 +63,7 @@ if [ -n "$_script" ]; then check_options "$@"; fi
 BESE_SKIP_BAD=$(flag "$skip_bad" --skip-bad) BESE_NO_PIPES=$(flag "$no_pipes" --no-pipes)
 export BESE_SKIP_BAD BESE_NO_PIPES BESE_STAGE=$stage BESE_DEVICE=$device BESE_PACK=$pack BESE_NNODES=$nnodes
 export BESE_NODE_RANK=$node_rank BESE_MASTER_ADDR=$master_addr BESE_MASTER_PORT=$master_port
+export BESE_UTT2SPK=$utt2spk BESE_FACES=$faces
 
 # Within run.sh, steps/NAME is a function that runs the script of that name. So it is found from any working
 # directory, and a signal to run.sh reaches it, which bash would not see to.

@@ -36,6 +36,7 @@ class Sources:
     rirs: Path | None = None
     utt2spk: Path | None = None
     allow_pipes: bool = True
+    faces: Path | None = None
 
 
 def open_clips(folder: Path, fbank: FbankOptions, allow_pipes: bool, kind: str = "speech") -> Clips:

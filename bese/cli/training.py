@@ -28,7 +28,7 @@ def add_commands(commands: Commands) -> None:
 
     parser = command(commands, "train-back", train, "train the variance estimator (stage 4)", RESUMES)
     parser.add_argument("front", metavar="FRONT_MODEL", type=Path, help="the final.pt of train-front")
-    parser.set_defaults(utt2spk=None, fbank_conf=None, init=None)
+    parser.set_defaults(utt2spk=None, faces=None, fbank_conf=None, init=None)
     _add_run_arguments(parser)
 
     details = "Takes a few real steps as train-front would, checks the device and the ranks, and writes nothing."
@@ -48,7 +48,10 @@ def add_commands(commands: Commands) -> None:
 
 def _add_front_options(parser: argparse.ArgumentParser) -> None:
     add_fbank_option(parser)
-    parser.add_argument("--utt2spk", metavar="FILE", type=Path, help="read by the supervised objective only")
+    parser.add_argument(
+        "--utt2spk", metavar="FILE", type=Path, help="read only by `supervised`, and by `gcl` with labels"
+    )
+    parser.add_argument("--faces", metavar="FILE", type=Path, help="for `disent` and `cddl` (default: DATA/faces.scp)")
     parser.add_argument(
         "--init", metavar="MODEL", type=Path, help="go on from its encoder and features, and its conf if none is given"
     )
@@ -81,7 +84,7 @@ def _job(args: argparse.Namespace, data: Path) -> "TrainingJob":
     from bese.augment.corpus import Sources
     from bese.experiments.training import TrainingJob
 
-    sources = Sources(data, args.noise_data, args.rir_data, args.utt2spk, not args.no_pipes)
+    sources = Sources(data, args.noise_data, args.rir_data, args.utt2spk, not args.no_pipes, args.faces)
     return TrainingJob(args.exp, sources, args.conf, args.set, args.front, args.fbank_conf, args.valid_data, args.init)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bese.conf_files import merged, parse_override, read_conf
+from bese.errors import BeseError
 from bese.features.options import read_fbank_conf
 from bese.objectives.registry import OBJECTIVES
 from bese.settings import differences, parse_settings
@@ -20,11 +21,15 @@ def _own_conf(model: ModelFile) -> dict[str, Any]:
     values = dict(model.training.get("front", {}).get("conf", {}))
     if values and OBJECTIVES[values["objective"]["type"]].reads_speakers:
         values["objective"] = {**values["objective"], "type": "aprot"}
+    if values and values["objective"].get("labels"):
+        values["objective"] = {**values["objective"], "labels": False, "labelled_share": 0}
     return values
 
 
 def continuing_conf(model: ModelFile, conf_path: Path | None, overrides: Sequence[str]) -> tuple[FrontConf, list[str]]:
     """The conf with the model's encoder in it, and the settings of the user's that this overruled."""
+    if model.network.encoder_settings.type == "ivector":
+        raise BeseError("--init: an i-vector extractor cannot be trained further. Train a new one, or `bese adapt` it.")
     values = _own_conf(model) if conf_path is None else read_conf(conf_path)
     for override in overrides:
         values = merged(values, parse_override(override))

@@ -14,6 +14,7 @@ from bese.errors import BeseError
 from bese.files import write_lines
 from bese.hardware.drivers import nvidia_driver
 from bese.training.checks import check_machine, free_bytes, run_bytes
+from bese.training.em_trainer import EmTrainer
 from bese.training.stepper import Stepper
 from bese.training.timing import Timing, time_steps
 from bese.training.trainer import Trainer
@@ -32,8 +33,10 @@ def write_stand_in_data(folder: Path, utterances: int) -> None:
     write_lines(folder / "utt2spk", (f"{key} s{number // 2}" for number, key in enumerate(keys)))
 
 
-def examine(trainer: Trainer, steps: int, real_data: bool) -> Iterator[tuple[str, str]]:
+def examine(trainer: Trainer | EmTrainer, steps: int, real_data: bool) -> Iterator[tuple[str, str]]:
     """Findings as they are made, each with its subject. A fault is a BeseError. Nothing is written."""
+    if isinstance(trainer, EmTrainer):
+        raise BeseError("The doctor rehearses gradient steps, and an i-vector takes none. Give it another conf.")
     world, batches, conf = trainer.world, trainer.batches, trainer.conf
     yield "Device", _describe_device(world.device, world.size)
     needed = run_bytes(trainer.objective, conf)

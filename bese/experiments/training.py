@@ -12,7 +12,8 @@ from bese.features.options import read_fbank_conf
 from bese.hardware import keep_freed_memory
 from bese.storage.model_file import ModelFile
 from bese.training.conf import BackConf, Conf, FrontConf
-from bese.training.stages import back_trainer, front_trainer
+from bese.training.em_trainer import EmTrainer
+from bese.training.stages import back_trainer, em_trainer, front_trainer
 from bese.training.trainer import Trainer
 from bese.training.world import World, join_world
 
@@ -39,11 +40,13 @@ class TrainingJob:
         kind: type[Conf] = FrontConf if self.front is None else BackConf
         self.conf = conf_for_run(kind, self.folder, self.conf_path, self.overrides)
 
-    def trainer(self, world: World) -> Trainer:
+    def trainer(self, world: World) -> Trainer | EmTrainer:
         if isinstance(self.conf, FrontConf):
             if self.init is not None and self.initial is not None:
                 report_overruled(self.init, self.initial, self.overruled, self.fbank_conf)
             fbank = fbank_for_run(self.folder, self.sources.speech, read_fbank_conf(self.fbank_conf))
+            if self.conf.objective.type == "em":
+                return em_trainer(self.folder, self.conf, fbank, self.sources, world)
             return front_trainer(self.folder, self.conf, fbank, self.sources, world, self.initial)
         assert isinstance(self.conf, BackConf) and self.front is not None
         return back_trainer(self.folder, self.conf, ModelFile.load(self.front), self.sources, world)
@@ -53,5 +56,5 @@ class TrainingJob:
         with join_world(device) as world:
             trainer = self.trainer(world)
             if (valid := self.valid_data) is not None:
-                trainer.make_validation = lambda: Validation(valid, trainer.objective.network, self.sources.allow_pipes)
+                trainer.make_validation = lambda: Validation(valid, trainer.network, self.sources.allow_pipes)
             return trainer.run()

@@ -61,6 +61,8 @@ def export_onnx(model: ModelFile, path: Path) -> None:
     network = model.network
     if not network.takes_audio:
         raise BeseError("This model was trained on features that it cannot compute from audio, so it has no export.")
+    if network.encoder_settings.type == "ivector":
+        raise BeseError("An i-vector needs a matrix inverse, which ONNX lacks. Use the model through `bese.load`.")
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the exporter's own deprecations are nothing a user can act on

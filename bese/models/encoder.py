@@ -29,6 +29,7 @@ class Encoding(NamedTuple):
 class Encoder(nn.Module, AlongTime):
     """[batch, frames, bands] of raw log mel energies -> Encoding. Subclasses implement ``encode``."""
 
+    gives_variance = False
     levels_dim: int
     pooled_dim: int  # the pooling layer's output is the last part of the levels
 
@@ -51,4 +52,8 @@ class Encoder(nn.Module, AlongTime):
         return (centred + self.spectrum_kept * (spectrum - spectrum.mean(2, keepdim=True))) / LOG_MEL_DEVIATION
 
     def encode(self, features: Tensor) -> Encoding:
+        raise NotImplementedError
+
+    def variance(self, levels: Tensor) -> Tensor:
+        """The embedding's, from an encoder that ``gives_variance`` without a back end."""
         raise NotImplementedError

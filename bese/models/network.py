@@ -62,7 +62,7 @@ class SpeakerNetwork(nn.Module, AlongTime):
 
     @property
     def has_variance(self) -> bool:
-        return self.estimator is not None
+        return self.estimator is not None or self.encoder.gives_variance
 
     def front_end(self) -> nn.Module:
         """From [batch, samples] to what ``embed`` takes."""
@@ -90,7 +90,8 @@ class SpeakerNetwork(nn.Module, AlongTime):
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor | None]:
         """[batch, frames, bands] -> mean and variance, [batch, dim] each."""
         if self.estimator is None:
-            return self.encoder(features).embedding, None
+            embedding, levels = self.encoder(features)
+            return embedding, self.encoder.variance(levels) if self.has_variance else None
         return self.estimator(self.estimator_rows(features))
 
     def embed(self, features: Tensor) -> tuple[Tensor, Tensor | None]:
@@ -112,9 +113,12 @@ class SpeakerNetwork(nn.Module, AlongTime):
         in_order = torch.stack([rows[at] for at in range(len(pieces))]).split([len(each) for each in split])
         averaged = torch.stack([each.mean(0) for each in in_order])
         own = averaged[:, : self.encoder.embedding_dim].cpu()
-        if self.estimator is None:
+        if not self.has_variance:
             return [Embedded(each, None, each) for each in own]
-        means, variances = self.estimator(averaged)
+        if self.estimator is None:
+            means, variances = own, self.encoder.variance(averaged[:, self.encoder.embedding_dim :])
+        else:
+            means, variances = self.estimator(averaged)
         return [Embedded(*each) for each in zip(means.cpu(), variances.cpu(), own, strict=True)]
 
     def _rows_together(self, pieces: list[Tensor], device: torch.device) -> Tensor:

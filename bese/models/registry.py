@@ -2,6 +2,8 @@
 
 from bese.models.ecapa import Ecapa, EcapaSettings
 from bese.models.encoder import Encoder, EncoderSettings
+from bese.models.framewise import Framewise, FramewiseSettings
+from bese.models.ivector import IVector, IVectorSettings
 from bese.models.logmel import LogMel, LogMelSettings
 from bese.models.resnet import ResNet, ResNetSettings
 
@@ -9,6 +11,8 @@ ENCODERS: dict[str, tuple[type[EncoderSettings], type[Encoder]]] = {
     "resnet": (ResNetSettings, ResNet),
     "ecapa": (EcapaSettings, Ecapa),
     "logmel": (LogMelSettings, LogMel),
+    "framewise": (FramewiseSettings, Framewise),
+    "ivector": (IVectorSettings, IVector),
 }
 
 

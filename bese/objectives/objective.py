@@ -31,7 +31,7 @@ class View(NamedTuple):
 
 class Batch(NamedTuple):
     views: list[Tensor]  # each [local batch, frames, bands], or the frozen encoder's outputs in the back end
-    groups: Tensor | None = None  # [local batch]: each utterance's cluster, once there are clusters
+    groups: Tensor | None = None  # [local batch]: each utterance's speaker, or its cluster once there are any
     mates: Tensor | None = None  # [local batch]: the cluster to take each one's stored positive from
 
 
@@ -45,6 +45,7 @@ class Objective(nn.Module):
 
     settings_type: ClassVar[type[ObjectiveSettings]]
     reads_speakers: ClassVar[bool] = False
+    adjacent_crops: ClassVar[bool] = False
     needs_clusters: ClassVar[bool] = False
     takes_stored_positives: ClassVar[bool] = False
     positive_dim: int  # the width of what such an objective passes to ``positives``

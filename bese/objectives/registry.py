@@ -4,9 +4,13 @@ from bese.objectives.aat import Aat
 from bese.objectives.acont import ACont
 from bese.objectives.aprot import AProt
 from bese.objectives.bootstrap import Bootstrap
+from bese.objectives.cddl import Cddl
 from bese.objectives.chnl import Chnl
 from bese.objectives.dino import Dino
+from bese.objectives.disent import Disent
+from bese.objectives.gcl import Gcl
 from bese.objectives.moco import MoCo
+from bese.objectives.npc import Npc
 from bese.objectives.objective import Objective
 from bese.objectives.pronce import ProNce
 from bese.objectives.prot import Prot
@@ -15,5 +19,21 @@ from bese.objectives.supervised import Supervised
 
 OBJECTIVES: dict[str, type[Objective]] = {
     objective.settings_type.model_fields["type"].default: objective
-    for objective in (Bootstrap, AProt, ACont, Prot, Supervised, SimClr, MoCo, ProNce, Aat, Chnl, Dino)
+    for objective in (
+        Bootstrap,
+        AProt,
+        ACont,
+        Prot,
+        Supervised,
+        SimClr,
+        MoCo,
+        ProNce,
+        Aat,
+        Chnl,
+        Dino,
+        Npc,
+        Gcl,
+        Disent,
+        Cddl,
+    )
 }

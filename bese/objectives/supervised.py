@@ -1,4 +1,4 @@
-"""Supervised AProt: the second crop comes from any utterance of the same speaker. The only reader of utt2spk."""
+"""Supervised AProt: the second crop comes from any utterance of the same speaker."""
 
 from bese.objectives.aprot import AProt, AProtSettings
 

@@ -17,18 +17,33 @@ from bese.augment.waveform import distort
 from bese.errors import BeseError
 from bese.features.fbank import Fbank
 from bese.jobs.signals import Requests
+from bese.objectives.audiovisual import FaceObjective
+from bese.objectives.gcl import GclSettings
 from bese.objectives.objective import Batch, Objective
 from bese.objectives.stored_positives import NO_MATE
 from bese.progress import track
 from bese.training.conf import Conf
-from bese.training.crops import Crops, Middles, RawBatch
+from bese.training.crops import Crops, Middles, RawBatch, place_adjacent
+from bese.training.face_crops import FaceCrops
 from bese.training.groups import Groups, cluster
 from bese.training.loader import Loader
+from bese.training.partly_labelled import PartlyLabelledCrops
 from bese.training.world import World
 
 log = logging.getLogger(__name__)
 MATES = 100  # a stream of random numbers apart from the crops'
 WIDEST_CLUSTER_SPACE = 256  # a million vectors of 2,048 would take 8 GB; a random projection keeps their angles
+
+
+def crops_for(objective: Objective, corpus: Corpus, conf: Conf, positions: range) -> Crops:
+    if isinstance(objective, FaceObjective):
+        return FaceCrops(corpus, conf, objective, positions)
+    if isinstance(conf.objective, GclSettings) and conf.objective.labels:
+        return PartlyLabelledCrops(corpus, conf, objective.views, positions, conf.objective.labelled_share)
+    crops = Crops(corpus, conf, objective.views, positions, objective.reads_speakers)
+    if objective.adjacent_crops:
+        crops.place = place_adjacent
+    return crops
 
 
 class Batches:
@@ -44,7 +59,7 @@ class Batches:
             raise BeseError(f"clusters.count is more than the {len(corpus.speech)} training utterances. Lower it.")
         if objective.stored is not None:  # mates come from the queue, so both crops are the utterance's own
             conf = conf.model_copy(update={"clusters": conf.clusters.model_copy(update={"positives": 0.0})})
-        self.crops = Crops(corpus, conf, objective.views, world.share(size), objective.reads_speakers)
+        self.crops = crops_for(objective, corpus, conf, world.share(size))
         self.steps_per_epoch = self.crops.steps_per_epoch
         self.requests = Requests()  # the trainer puts in those that signals reach
         self.loader = Loader(world.device, conf.run.workers)
@@ -54,6 +69,8 @@ class Batches:
     def describe(self) -> str:
         lengths = self.corpus.speech.lengths
         crop = self.crops.length_of(self.corpus.fbank.frames_in(self.corpus.augment.crop_seconds))
+        if isinstance(self.crops, FaceCrops):
+            return f"{len(self.crops.faces.usable)} utterances with faces of {self.crops.faces.dim} values"
         return (
             f"{len(lengths)} utterances; {(lengths < 2 * crop).sum()} are shorter than two crops, which then overlap, "
             f"and {(lengths < crop).sum()} are shorter than one, which then wraps"
@@ -83,6 +100,8 @@ class Batches:
         torch.manual_seed(hash((self.conf.seed, step, self.world.rank)) % 2**63)
         device = self.world.device
         views = [self._features(view.to(device)) for view in raw.views]
+        if raw.faces is not None:
+            views.append(raw.faces.to(device, non_blocking=True))
         if raw.groups is None:
             return Batch(views)
         mates = None if self.objective.stored is None else self._mates(raw.groups, step).to(device, non_blocking=True)

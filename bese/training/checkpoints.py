@@ -68,6 +68,8 @@ class Checkpoints:
 
     def averaged_model(self, count: int) -> ModelFile:
         states = self.last(count)
+        if "em_weights" in states[-1]:
+            raise BeseError(f"{self.folder}: holds iterations of EM, whose mean is no model. Use its final.pt.")
         content = {**states[-1]["model"], "weights": average_network(states), "fingerprint": ""}
         return ModelFile.from_content(content, self.folder.parent)
 

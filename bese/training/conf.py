@@ -10,17 +10,22 @@ from bese.features.options import FbankOptions
 from bese.models.encoder import EncoderSettings
 from bese.models.estimator import EstimatorSettings
 from bese.models.registry import ENCODERS
+from bese.objectives.audiovisual import FaceSettings
+from bese.objectives.em import EmSettings
+from bese.objectives.gcl import GclSettings
 from bese.objectives.mls import MlsSettings
 from bese.objectives.objective import ObjectiveSettings
 from bese.objectives.registry import OBJECTIVES
 from bese.settings import Settings, choose
+
+OBJECTIVE_SETTINGS = {name: each.settings_type for name, each in OBJECTIVES.items()} | {"em": EmSettings}
 
 
 class TrainSettings(Settings):
     batch_size: int = Field(default=200, ge=2)
     epochs: NonNegativeInt = 300
     steps: NonNegativeInt | None = None
-    optimiser: Literal["adam", "muon", "sgd"] = "adam"
+    optimiser: Literal["adam", "muon", "sgd", "rmsprop"] = "adam"
     lr: float = Field(default=1e-3, gt=0, le=10)
     schedule: Literal["step", "cosine"] = "step"
     decay: float = Field(default=0.95, gt=0, le=1)
@@ -100,16 +105,32 @@ class FrontConf(Conf):
             return ENCODERS[choose(values.get("type", "resnet"), ENCODERS, "type")][0].model_validate(
                 {key: value for key, value in values.items() if key != "type"}
             )
-        return OBJECTIVES[choose(values.get("type", "bootstrap"), OBJECTIVES, "type")].settings_type.model_validate(
+        return OBJECTIVE_SETTINGS[choose(values.get("type", "bootstrap"), OBJECTIVE_SETTINGS, "type")].model_validate(
             {key: value for key, value in values.items() if key != "type"}
         )
 
     @model_validator(mode="after")
+    def _encoder_suits_objective(self) -> "FrontConf":
+        if (self.encoder.type == "ivector") != (self.objective.type == "em"):
+            raise ValueError("the ivector encoder and the em objective only work together: set both types, or neither")
+        if self.objective.type == "disent":
+            if self.encoder.type != "framewise":
+                raise ValueError("disent matches each moment with a face, so it needs encoder.type framewise")
+            if min(self.augment.crop_seconds, self.augment.longest_crop_seconds or 1) < 0.4:
+                raise ValueError("disent needs moments to choose among: make its crops 0.4 s or longer")
+        return self
+
+    @model_validator(mode="after")
     def _clusters_suit_objective(self) -> "FrontConf":
+        if self.objective.type == "em":
+            return self
         objective = OBJECTIVES[self.objective.type]
         if objective.needs_clusters and not self.clusters.count:
             raise ValueError(f"the {self.objective.type} objective needs clusters.count")
-        if objective.reads_speakers and self.clusters.count:
+        if isinstance(self.objective, FaceSettings) and self.clusters.count:
+            raise ValueError(f"{self.objective.type} pairs a voice with its own face: set clusters.count to 0")
+        labelled = objective.reads_speakers or (isinstance(self.objective, GclSettings) and self.objective.labels)
+        if labelled and self.clusters.count:
             raise ValueError("supervised training pairs utterances by speaker: set clusters.count to 0")
         if self.clusters.queue_size and not objective.takes_stored_positives:
             able = " and ".join(name for name, each in OBJECTIVES.items() if each.takes_stored_positives)

@@ -5,7 +5,7 @@ and the batches do not depend on how many workers or ranks there are.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -29,6 +29,7 @@ FRAME_GRID = 20  # varied lengths come in these steps, since each new shape cost
 class RawBatch(NamedTuple):
     views: list[RawView]
     groups: Tensor | None
+    faces: Tensor | None = None
 
 
 def place_pair(length: int, first: int, second: int, rng: np.random.Generator) -> tuple[int, int]:
@@ -47,6 +48,14 @@ def place_pair(length: int, first: int, second: int, rng: np.random.Generator) -
     return starts[::order][0], starts[::order][1]
 
 
+def place_adjacent(length: int, first: int, second: int, rng: np.random.Generator) -> tuple[int, int]:
+    """The second crop begins where the first ends, if both fit."""
+    if length < first + second:
+        return place_pair(length, first, second, rng)
+    start = int(rng.integers(length - first - second + 1))
+    return start, start + first
+
+
 @dataclass
 class Cut:
     """The crops of one row of a batch, and the utterance that each comes from."""
@@ -54,10 +63,11 @@ class Cut:
     crops: list[np.ndarray]
     sources: list[int]
     rng: np.random.Generator
+    place: Callable[[int, int, int, np.random.Generator], tuple[int, int]]
 
     def fill(self, clips: Clips) -> None:
         sources, spans = self.sources, [len(crop) for crop in self.crops]
-        starts = list(place_pair(int(clips.lengths[sources[0]]), spans[0], spans[1], self.rng))
+        starts = list(self.place(int(clips.lengths[sources[0]]), spans[0], spans[1], self.rng))
         self.starts = starts = starts if sources[1] == sources[0] else []
         for source, span in list(zip(sources, spans, strict=True))[len(starts) :]:
             starts.append(int(self.rng.integers(max(1, clips.lengths[source] - span + 1))))
@@ -69,7 +79,7 @@ class Cut:
             return
         places = dict(zip(self.sources, self.starts, strict=True))
         sounds = MemoryClips([corpus.sound_around(source, start) for source, start in places.items()])
-        Cut(self.crops, [list(places).index(source) for source in self.sources], self.rng).fill(sounds)
+        Cut(self.crops, [list(places).index(source) for source in self.sources], self.rng, self.place).fill(sounds)
 
 
 class Crops(Dataset[RawBatch | BeseError]):
@@ -86,6 +96,7 @@ class Crops(Dataset[RawBatch | BeseError]):
         self.steps_per_epoch = len(corpus.speech) // self.batch_size
         self.by_length = np.argsort(corpus.speech.lengths, kind="stable")
         self.sorted_lengths = corpus.speech.lengths[self.by_length]
+        self.place = place_pair
         self._order = -1, np.empty(0, np.int64)
 
     def length_of(self, frames: int) -> int:
@@ -106,8 +117,13 @@ class Crops(Dataset[RawBatch | BeseError]):
         rng = self._rng(STEP, step)
         seconds = {view.crop: view.seconds for view in self.views}
         lengths = [self.length_of(self._frames(seconds[crop], rng)) for crop in sorted(seconds)]
-        utterances = self._utterances(step, lengths[0] + lengths[1], rng)[self.positions.start : self.positions.stop]
-        speech, speeds = self._cut(step, utterances, lengths)
+        utterances = self._utterances(step, sum(lengths[:2]), rng)[self.positions.start : self.positions.stop]
+        views = self._with_channels(step, *self._cut(step, utterances, lengths), lengths)
+        return RawBatch(views, None if self.groups is None else torch.tensor(self.groups.labels[utterances]))
+
+    def _with_channels(
+        self, step: int, speech: list[np.ndarray], speeds: list[float], lengths: list[int]
+    ) -> list[RawView]:
         rooms, views = self.corpus.channels.rooms, []
         pool = None if rooms is None else rooms.pool(self.conf.seed, step)
         for number, view in enumerate(self.views):
@@ -118,7 +134,7 @@ class Crops(Dataset[RawBatch | BeseError]):
             channels = self.corpus.channels.draw_many(rngs, length, pool)
             self.corpus.channels.transmit(crops, rngs)
             views.append(stack_view(crops, length, speeds, *channels))
-        return RawBatch(views, None if self.groups is None else torch.tensor(self.groups.labels[utterances]))
+        return views
 
     def speeds_at(self, step: int) -> list[float]:
         """Of the whole batch, over all ranks."""
@@ -149,6 +165,11 @@ class Crops(Dataset[RawBatch | BeseError]):
             self._order = epoch, self._rng(ORDER, epoch).permutation(count)
         return self._order[1][place * self.batch_size : (place + 1) * self.batch_size]
 
+    def _partner(self, utterance: int, rng: np.random.Generator) -> int:
+        if self.groups is not None and (self.by_speaker or rng.random() < self.conf.clusters.positives):
+            return self.groups.partner(utterance, rng)
+        return utterance
+
     def _cut(self, step: int, utterances: np.ndarray, lengths: list[int]) -> tuple[list[np.ndarray], list[float]]:
         clips, choices = self.corpus.speech, self.corpus.augment.speeds
         bands = () if self.corpus.has_audio else (self.corpus.fbank.num_mel_bins,)
@@ -160,9 +181,9 @@ class Crops(Dataset[RawBatch | BeseError]):
             speeds.append(self._speed(rng))
             spans = [math.ceil(length * speeds[-1]) for length in lengths]
             sources = [utterance] * len(spans)
-            if self.groups is not None and (self.by_speaker or rng.random() < self.conf.clusters.positives):
-                sources[1] = self.groups.partner(utterance, rng)
-            cuts.append(Cut([crops[row, :span] for crops, span in zip(speech, spans, strict=True)], sources, rng))
+            sources[1] = self._partner(utterance, rng)
+            targets = [crops[row, :span] for crops, span in zip(speech, spans, strict=True)]
+            cuts.append(Cut(targets, sources, rng, self.place))
             cuts[-1].fill(clips)
             for crops, span in zip(speech, spans, strict=True):
                 crops[row, span:] = 0

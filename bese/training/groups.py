@@ -27,6 +27,14 @@ class Groups:
     def partner(self, utterance: int, rng: np.random.Generator) -> int:
         return self.member(self.nearby[self.labels[utterance], rng.integers(self.nearby.shape[1])], rng)
 
+    def another(self, utterance: int, rng: np.random.Generator) -> int:
+        """Of its own group. One that is alone there gets itself, and draws no number."""
+        first, last = self.starts[self.labels[utterance]], self.starts[self.labels[utterance] + 1] - 1
+        if first == last:
+            return utterance
+        drawn = int(self.members[rng.integers(first, last)])
+        return int(self.members[last]) if drawn == utterance else drawn
+
     def state(self) -> list[Tensor]:
         return [torch.tensor(self.labels), torch.tensor(self.nearby)]
 

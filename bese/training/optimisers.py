@@ -56,7 +56,9 @@ class Muon(torch.optim.Optimizer):
 def build_optimisers(
     parameters: list[Tensor], settings: TrainSettings, precision: torch.dtype
 ) -> list[torch.optim.Optimizer]:
-    """Muon takes the matrices and kernels when chosen; Adam takes whatever is left. SGD takes everything."""
+    """Muon takes the matrices and kernels when chosen; Adam takes whatever is left. The others take everything."""
+    if settings.optimiser == "rmsprop":
+        return [torch.optim.RMSprop(parameters, settings.lr, weight_decay=settings.weight_decay)]
     if settings.optimiser == "sgd":
         decayed: dict[str, Any] = {
             "params": [each for each in parameters if each.ndim > 1],

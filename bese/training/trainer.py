@@ -53,6 +53,10 @@ class Trainer:
         self.validate: Validate | None = None
         self.last_warning = -1
 
+    @property
+    def network(self) -> SpeakerNetwork:
+        return self.objective.network
+
     def run(self) -> int:
         """The exit status: 0 when the model is written, 128 + n when signal n stopped the run."""
         with noting_signals() as requests, ExitStack() as stack:

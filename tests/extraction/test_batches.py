@@ -5,6 +5,7 @@ from bese.extraction import extract
 from bese.features.options import FbankOptions
 from bese.models.ecapa import EcapaSettings
 from bese.models.estimator import EstimatorSettings
+from bese.models.framewise import FramewiseSettings
 from bese.models.logmel import LogMelSettings
 from bese.models.network import SpeakerNetwork
 from bese.models.resnet import ResNetSettings
@@ -18,6 +19,7 @@ ENCODERS = [
     EcapaSettings(**SMALL_ECAPA),
     EcapaSettings(**SMALL_ECAPA, time_stride=3, pooling="statistics", input_norm="level"),
     LogMelSettings(),
+    FramewiseSettings(channels=8, hidden_dim=8, embedding_dim=8),
 ]
 
 

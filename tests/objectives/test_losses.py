@@ -14,6 +14,7 @@ from torch import nn
 
 from bese.models.encoder import Encoding
 from bese.objectives.bootstrap import whiten
+from bese.objectives.gcl import affinities, generalised_contrastive_loss
 from bese.objectives.mls import constraint_loss, mls_loss
 from bese.objectives.objective import Batch
 from bese.objectives.registry import OBJECTIVES
@@ -304,3 +305,57 @@ def test_back_end_losses(case):
         constraint += (1 - var_a[i, d] / fmean(var_a[:, d])) ** 2 / n
     torch.testing.assert_close(mls_loss(mean_a, var_a, mean_b, var_b), mls, atol=1e-4, rtol=1e-4)
     torch.testing.assert_close(constraint_loss(var_a), constraint, atol=1e-4, rtol=1e-4)
+
+
+@given(batches)
+def test_npc(case):
+    objective, (first, second) = build("npc", case)
+    rows = list(zip(objective.classifier.weight, objective.classifier.bias.tolist(), strict=True))
+
+    def wrong(a, b, answer):
+        logits = [dot(weight, abs(a - b)) + bias for weight, bias in rows]
+        return pick(logits[answer], logits)
+
+    pairs = [(wrong(a, second[i], 0), wrong(a, second[i - 1], 1)) for i, a in enumerate(first)]
+    assert fmean(each for pair in pairs for each in pair) == loss_of(objective, [first, second])
+    # Reversed, so that each crop keeps its negative.
+    assert fmean(map(fmean, pairs)) == loss_of(objective, [second.flip(0), first.flip(0)])
+    for each in objective.classifier.parameters():
+        each.zero_()
+    assert math.log(2) == loss_of(objective, [first, second])
+
+
+def gcl_by_hand(crops, affinity, w, c):
+    rows = []
+    for a, row in zip(crops, affinity.tolist(), strict=True):
+        s = [math.exp(w * cos(a, b) + c) for b in crops]
+        if max(row) > 0:
+            rows.append(-math.log(dot([max(each, 0) for each in row], s) / dot([abs(each) for each in row], s)))
+    return fmean(rows)
+
+
+@given(batches, st.floats(-5, 5))
+def test_gcl_follows_its_equation_whatever_the_bias(case, c):
+    objective, views = build("gcl", case, labels=True, scale=3)
+    crops, speakers = torch.cat(views), torch.randint(3, (case[1],))
+    both = speakers.tolist() * 2
+    affinity = torch.tensor(
+        [[(i != j) * (1 if a == b else -1) for j, b in enumerate(both)] for i, a in enumerate(both)]
+    )
+    assert gcl_by_hand(crops, affinity, 3, c) == loss_of(objective, views, speakers)
+    graded = 2 * torch.rand(len(crops), len(crops)) - 1
+    graded[0], graded[1, 0] = 0, 0.5
+    loss = generalised_contrastive_loss(crops.requires_grad_(), graded, torch.tensor(3.0))
+    assert loss.item() == pytest.approx(gcl_by_hand(crops.detach(), graded, 3, c), rel=1e-3, abs=1e-4)
+    assert torch.autograd.grad(loss, crops)[0].isfinite().all()
+
+
+@given(batches)
+def test_gcl_without_labels_is_simclr_and_holds_aprot(case):
+    (gcl, views), count = build("gcl", case, scale=4), case[1]
+    clusters = torch.zeros(count)  # which are no labels
+    assert float(build("simclr", case, temperature=1 / 4)[0](Batch(views), 0).total) == loss_of(gcl, views, clusters)
+    first_to_second = torch.zeros(2 * count, 2 * count)
+    first_to_second[:count, count:] = affinities(torch.arange(count).repeat(2))[:count, count:]
+    loss = generalised_contrastive_loss(torch.cat(views), first_to_second, torch.tensor(4.0))
+    assert float(loss) == loss_of(build("aprot", case, scale=4)[0], views)

@@ -23,14 +23,21 @@ def parse(tmp_path, text, encoding="utf-8"):
 
 
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: str(path.relative_to(tiny.ROOT)))
-def test_every_shipped_conf_takes_training_steps(speech, front_model, tmp_path, path):
+def test_every_shipped_conf_takes_training_steps(speech, faces, front_model, tmp_path, path):
     values = read_conf(path)
+    if values.get("objective", {}).get("type") == "em":
+        small = ["encoder.components=2", "encoder.embedding_dim=3", "objective.iterations=1"]
+        tiny.run("train-front", speech, tmp_path, "--conf", path, *(f"--set={each}" for each in small))
+        assert ModelFile.load(tmp_path).network.encoder.means.shape == (2, 72)
+        return
     short = ["train.batch_size=4", "augment.crop_seconds=0.2", "augment.rir_seconds=0.05", "run.precision=float32"]
+    if values.get("objective", {}).get("type") == "disent":
+        short += ["augment.crop_seconds=0.4"]
     if "clusters" in values:
         short += ["clusters.count=3", "clusters.start_epoch=0", "clusters.seconds=0.2"]
     if "voxceleb" in path.parts[-3] and values.get("encoder", {}).get("type") == "ecapa":
         short += ["encoder.channels=64", "encoder.pooled_channels=64", "objective.hidden_dim=64"]
-    where = Sources(speech), World(torch.device("cpu"))
+    where = Sources(speech, faces=faces), World(torch.device("cpu"))
     if "estimator" in values:
         conf = parse_settings(BackConf, read_conf(path, [*short, "train.statistics_batches=2"]), path)
         trainer = back_trainer(tmp_path, conf, ModelFile.load(front_model), *where)
@@ -51,7 +58,8 @@ def test_the_voxceleb_baselines_follow_their_references():
 
     for path in tiny.ROOT.glob("egs/voxceleb*/conf/*.yaml"):
         if (values := read_conf(path)).get("objective", {}).get("type", "bootstrap") not in ("bootstrap", "mls"):
-            assert values["encoder"]["embedding_dim"] == 512, path
+            size = {"ivector": 400, "framewise": 1024}.get(values["encoder"]["type"], 512)
+            assert values["encoder"]["embedding_dim"] == size, path
             assert path.stem.endswith("_unif") == (values["objective"].get("uniformity") == "within"), path
     dino = conf("dino")
     assert (dino.fbank, dino.objective.keep) == ({"num_mel_bins": 80}, "teacher")
@@ -103,6 +111,12 @@ def test_a_conf_changes_only_what_it_names(tmp_path):
         ("objective: {type: pronce}", "needs clusters.count"),
         ("{objective: {type: moco}, clusters: {count: 9, queue_size: 9}}", "only bootstrap and simclr take stored"),
         ("clusters: {own_cluster: false}", "can only come from neighbours"),
+        ("objective: {type: em}", "only work together"),
+        ("encoder: {type: ivector}", "only work together"),
+        ("objective: {type: disent}", "needs encoder.type framewise"),
+        ("{objective: {type: cddl}, clusters: {count: 9}}", "its own face"),
+        ("{objective: {type: gcl, labels: true}, clusters: {count: 9}}", "set clusters.count to 0"),
+        ("objective: {type: gcl, labelled_share: 0.5}", "needs labels"),
         ("seed: !!python/object/apply:os.getpid []", "line 1"),
     ],
 )

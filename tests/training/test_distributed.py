@@ -15,15 +15,15 @@ ALONE = World(torch.device("cpu"))
 
 
 @pytest.fixture(scope="module")
-def two_ranks(tmp_path_factory):
+def two_ranks(speech, tmp_path_factory):
     folder = tmp_path_factory.mktemp("ranks")
-    for process in [tiny.start(rank, folder, target=ranks.as_rank) for rank in (0, 1)]:
+    for process in [tiny.start(rank, folder, speech, target=ranks.as_rank) for rank in (0, 1)]:
         process.join(300)
         assert process.exitcode == 0
     return [torch.load(folder / f"{rank}.pt") for rank in (0, 1)]
 
 
-def test_two_ranks_agree_with_one_process_and_exchange_no_more_than_they_must(two_ranks):
+def test_two_ranks_agree_with_one_process_and_exchange_no_more_than_they_must(two_ranks, speech, tmp_path):
     """One test, since each test worker would start ranks of its own."""
     expected = ranks.losses_and_gradients(ALONE)
     for results in two_ranks:
@@ -32,6 +32,7 @@ def test_two_ranks_agree_with_one_process_and_exchange_no_more_than_they_must(tw
             assert (gradient - expected[name][1]).norm() < 5e-3 * expected[name][1].norm(), name
             torch.testing.assert_close(buffers, expected[name][2], rtol=1e-3, atol=1e-4, msg=name)
         assert results["clusters"] == ranks.clusters(ALONE)
+        assert results["ivector"] == pytest.approx(ranks.ivector(ALONE, speech, tmp_path), rel=1e-3)
         assert results["layer_errors"][0] < 1e-5 and results["layer_errors"][1] < 0.02
         assert "A sum over the 2 ranks came out wrong" in results["wrong_sum"]
 

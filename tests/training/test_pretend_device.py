@@ -48,6 +48,10 @@ FRONTS = {
     ),
     "chnl": ({"objective": {"type": "chnl"}}, 1),
     "simclr": ({"objective": {"type": "simclr"}}, 1),
+    "npc": ({"objective": {"type": "npc"}, "train": {"optimiser": "rmsprop"}}, 1),
+    "gcl": ({"objective": {"type": "gcl", "labels": True}}, 1),
+    "disent": ({"encoder": tiny.FRAMEWISE, "objective": {"type": "disent", "hidden_dim": 8}}, 1),
+    "cddl": ({"objective": {"type": "cddl", "hidden_dim": 8}}, 1),
     "pronce": ({"objective": {"type": "pronce", "queue_size": 8}, "clusters": CLUSTERS}, 1),
     "dino": (
         {
@@ -98,7 +102,7 @@ def train_counting_syncs(command, folder, base, changes, most):
 
 def front(changes, most, folder, speech, *_):
     train_counting_syncs(
-        ["train-front", speech],
+        ["train-front", f"--faces={tiny.random_faces(speech, folder)}", speech],
         folder,
         merged(tiny.FRONT, {"encoder": ECAPA}) if changes else tiny.FRONT,
         changes,
@@ -127,6 +131,18 @@ def extraction_gives_the_cpus_embeddings(folder, speech, _, model):
         np.testing.assert_allclose([found[key] for key in expected], list(expected.values()), rtol=1e-3, atol=1e-4)
     reads = sum(count for where, count in pretend.syncs.items() if "from the host" not in where)
     assert reads <= 2 * len(expected), pretend.syncs
+
+
+@scenario
+def an_ivector_trains_and_extracts_as_on_the_cpu(folder, speech, *_):
+    conf, found = tiny.conf(folder / "c.yaml", tiny.IVECTOR), []
+    for name in ("cpu", pretend.NAME):
+        pretend.operations.clear()
+        run("train-front", speech, folder / name, "--conf", conf, f"--device={name}", "--valid-data", speech)
+        run("extract", folder / name, speech, folder / name / "out", "--nj=1", f"--device={name}")
+        found.append(np.array(list(tiny.vectors(folder / name / "out").values())))
+    assert pretend.operations["linalg_cholesky_ex"]
+    np.testing.assert_allclose(found[1] @ found[1].T, found[0] @ found[0].T, atol=0.02)
 
 
 @scenario

@@ -1,0 +1,3 @@
+# Generalised contrastive loss, without labels.
+base: ../short.yaml
+objective: {type: gcl}

@@ -1,0 +1,3 @@
+# Neural predictive coding.
+base: ../short.yaml
+objective: {type: npc}
