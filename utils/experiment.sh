@@ -3,6 +3,7 @@
 
 check_options() {
   check_arguments "$@"
+  if [ "${table:-}" = 0 ]; then table=''; fi # how the run of one row takes back --table
   if [ -n "${corpus_root+declared}" ]; then need_corpus_root; fi
   if [[ -n $data && -n $train_data$test_data$valid_data$noise_data$rir_data$trials ]]; then
     fail "a recipe or --data brings all of its data. Put other data dirs in $data, or use --train-data at the top level."
@@ -10,8 +11,10 @@ check_options() {
     fail "--test-data, --valid-data and --trials go with --train-data."
   elif [[ -n $train_data && -z $test_data && $stop_stage -ge 5 ]]; then
     fail "stages 5-7 need --test-data. Add it, or --stop-stage 4."
-  elif [[ -n $sweep && ($stage -gt 3 || $stop_stage -lt 6) ]]; then
-    fail "--sweep runs stages 3-6 at least, and skips what is finished. Widen --stage and --stop-stage."
+  elif [[ -n ${table:-} && -n $front_model$init ]]; then
+    fail "--table trains every row from the start. Leave out --front-model and --init."
+  elif [[ -n $sweep${table:-} && ($stage -gt 3 || $stop_stage -lt 6) ]]; then
+    fail "--${table:+table or --}sweep runs stages 3-6 at least, and skips what is finished. Widen --stage and --stop-stage."
   elif [[ -n $front_model && -n $init ]]; then
     fail "--front-model takes a front end as it is, and --init trains one further. Give only one of them."
   elif [[ -n $front_model && " $sweep" = *" front."* ]] || [[ $front_model = *.onnx && -n $sweep ]]; then
@@ -67,11 +70,12 @@ name_experiment() {
   if [ "$node_rank" -gt 0 ]; then skipped_stages+=' 5 6 7'; fi
 }
 
-# Runs the rest of run.sh once for each point of --sweep, then compares them.
+# Runs the rest of run.sh once for each point of --sweep, or each row of --table, then compares them.
 run_sweep() {
   need "$data/train" 1
   exec bese sweep --exp="$exp" --front-conf="$front_conf" --back-conf="$back_conf" --front-folder="$_front_folder" \
     --parallel="$parallel" --ngpu="$ngpu" --paper="$paper" --note="$note" \
+    ${table:+"--table=$table" "--conf-folder=$_recipe/conf" "--faces=${faces:-$data/train/faces.scp}"} \
     -- "$sweep" "$BASH" "$0" ${_given[@]+"${_given[@]}"}
 }
 

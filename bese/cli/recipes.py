@@ -31,6 +31,10 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--paper", metavar="NAME", choices=("", "voxceleb1", "voxceleb2"), help="for `bese report`")
     parser.add_argument("--note", metavar="TEXT", help="for `bese report`")
     parser.add_argument("--front-folder", default="{}", help=argparse.SUPPRESS)
+    # How a VoxCeleb recipe passes on its --table.
+    parser.add_argument("--table", type=positive_int, help=argparse.SUPPRESS)
+    parser.add_argument("--conf-folder", type=Path, default=Path("conf"), help=argparse.SUPPRESS)
+    parser.add_argument("--faces", type=Path, default=Path(), help=argparse.SUPPRESS)
 
     parser = command(commands, "find-conf", find_conf, "print the file that a conf's name or path stands for")
     parser.add_argument("conf", metavar="CONF", type=Path, help="such as laptop")
@@ -60,12 +64,17 @@ def sweep(args: argparse.Namespace) -> None:
         given = [f"--{name}={value}" for name in names if (value := getattr(args, name)) is not None]
         run_recipe([*options, *given, f"--sweep={args.grid}"], script)
 
+    from bese.experiments.paper_tables import plan_table
     from bese.experiments.sweep import Sweep
     from bese.report.build import write_report
 
     grid = Sweep(args.grid, args.front_conf, args.back_conf, args.exp, args.recipe, args.front_folder)
+    if args.table:
+        grid.recipe = [*args.recipe, "--table=0"]
+        plan_table(grid, args.paper, args.table, args.grid, args.conf_folder, args.back_conf, args.faces.is_file())
     folders = grid.run(args.parallel or 1, args.ngpu or 1)
-    print(write_report(folders, args.exp / "sweep" / "report", args.paper or None, args.note or ""))
+    out = args.exp / (f"table{args.table}" if args.table else "sweep") / "report"
+    print(write_report(folders, out, args.paper or None, args.note or ""))
 
 
 def find_conf(args: argparse.Namespace) -> None:

@@ -48,10 +48,11 @@ class Sweep:
         axes = parse_grid(grid)
         if back_conf == NO_BACK_END and axes["back"]:
             raise BeseError("--sweep: varies the back end, but --back-conf is none. Give a back conf.")
-        self.fronts = self._confs(FrontConf, front_conf, axes["front"])
-        self.backs = [back_conf] if back_conf == NO_BACK_END else self._confs(BackConf, back_conf, axes["back"])
+        fronts = self.confs(FrontConf, front_conf, axes["front"])
+        backs = [back_conf] if back_conf == NO_BACK_END else self.confs(BackConf, back_conf, axes["back"])
+        self.pairs = list(product(fronts, backs))
 
-    def _confs(self, kind: type[Conf], base: Path, axes: dict[str, list[str]]) -> list[Path]:
+    def confs(self, kind: type[Conf], base: Path, axes: dict[str, list[str]]) -> list[Path]:
         """Every point is checked before any is trained. The point that equals the base is the base."""
         base = find_conf(base)
         values, confs = read_conf(base), []
@@ -77,14 +78,15 @@ class Sweep:
         for number in HANDLED:
             signal.signal(number, self._pass_on)
         with ThreadPoolExecutor(parallel) as pool:
-            trained = list(pool.map(lambda front: self._run(front, self.backs[0], front_only=True), self.fronts))
-            ready = [front for front, ok in zip(self.fronts, trained, strict=True) if ok]
-            pairs = list(product(ready, self.backs))
+            fronts = dict(self.pairs)
+            trained = list(pool.map(lambda front: self._run(front, fronts[front], front_only=True), fronts))
+            failed = [front for front, ok in zip(fronts, trained, strict=True) if not ok]
+            pairs = [pair for pair in self.pairs if pair[0] not in failed]
             scored = list(pool.map(lambda pair: self._run(pair[0], pair[1], front_only=False), pairs))
-        failed = [front.stem for front, ok in zip(self.fronts, trained, strict=True) if not ok]
-        failed += [f"{front.stem}/{back.stem}" for (front, back), ok in zip(pairs, scored, strict=True) if not ok]
-        if failed:
-            raise BeseError(f"These runs did not finish: {examples(failed, 10)}. The same command resumes them.")
+        names = [front.stem for front in failed]
+        names += [f"{front.stem}/{back.stem}" for (front, back), ok in zip(pairs, scored, strict=True) if not ok]
+        if names:
+            raise BeseError(f"These runs did not finish: {examples(names, 10)}. The same command resumes them.")
         return [self.exp / self.front_folder.replace("{}", front.stem, 1) / back.stem for front, back in pairs]
 
     def _pass_on(self, number: int, _frame: object) -> None:

@@ -5,6 +5,7 @@ from importlib.resources import files
 
 import yaml
 
+from bese.errors import BeseError
 from bese.report.document import Table
 from bese.report.experiments import BATCH_SIZE, GAMMA, LAMBDA, Experiment, Row
 from bese.report.runs import Record
@@ -16,7 +17,11 @@ CAPTION = (
     "Reported by Mun et al. on the original VoxCeleb1 test list after training on {corpus}; not measured here. "
     "Augmentation: N noise, R reverberation, S SpecAugment; + both, | either."
 )
-MATCH_CAPTION = " Yours are runs on that list with the same objective, lambda, gamma, batch size and scoring."
+MATCH_CAPTION = (
+    " Yours are runs on that list with the same objective, lambda, gamma, batch size, augmentation and scoring."
+)
+# What a setting is taken to be in a run whose conf lacks it.
+UNSTATED = {"front.augment.policy": "N+R"}
 
 
 def tables(training_set: str, experiments: Sequence[Experiment]) -> Iterator[Table]:
@@ -54,6 +59,24 @@ def records(training_set: str) -> Iterator[Record]:
             }
 
 
+def runnable_table(training_set: str, number: int) -> Record:
+    """The table, or the one whose runs it is computed from."""
+    known = {table["number"]: table for table in _load(training_set)["tables"]} if training_set else {}
+    if number not in known:
+        raise BeseError(
+            f"--table {number}: is not a table of this recipe. Tables 2, 3, 4 and 6 are run by egs/voxceleb1, "
+            "and 5 and 6 by egs/voxceleb2."
+        )
+    return known[known[number].get("follows", number)]
+
+
+def training_of(row: Record) -> Record:
+    """The settings in which rows that share a conf differ."""
+    policy = row["augment"].removesuffix("S").removesuffix("+") or "none"
+    settings = {"front.augment.policy": policy, "front.augment.spec_augment": row["augment"].endswith("S")}
+    return settings | {BATCH_SIZE: row.get("batch_size", 200)}
+
+
 def _load(training_set: str) -> Record:
     return yaml.safe_load(files(__package__).joinpath("paper.yaml").read_text("utf-8"))[training_set]
 
@@ -63,14 +86,13 @@ def _cell(row: Record, metric: str, digits: int) -> str:
 
 
 def _matches(row: Record, experiments: Sequence[Experiment]) -> list[tuple[str, Row]]:
-    if "objective" not in row:
-        return []
-    wanted = {"front.objective.type": row["objective"], LAMBDA: row["lambda"], BATCH_SIZE: row.get("batch_size", 200)}
+    wanted = {"front.objective.type": row["objective"], LAMBDA: row.get("lambda", 0), **training_of(row)}
+    wanted |= {f"front.objective.{key}": value for key, value in row.get("with", {}).items()}
     if row["method"] == "mls":
         wanted[GAMMA] = row.get("gamma", 1)
     found: dict[object, tuple[str, Row]] = {}
     for each in experiments:
-        if all(each.settings.get(key, 0) == value for key, value in wanted.items()):
+        if all(each.settings.get(key, UNSTATED.get(key, 0)) == value for key, value in wanted.items()):
             for own in each.rows:
                 first = own.results[0]
                 same = (row["method"], "none", ORIGINAL_LIST, P_TARGET)

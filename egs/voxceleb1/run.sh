@@ -17,6 +17,7 @@ fbank_conf=conf/fbank.conf
 test_sets='test valid*'    # not test_all: the E and H lists hold this recipe's training speakers
 cohort=0                   # training utterances to normalise scores against
 paper=voxceleb1            # the report shows the paper's figures beside yours
+table=''                   # 2, 3, 4 or 6: run all rows of that table of the paper
 nj=0                       # jobs; 0 is one a core, up to 8
 ngpu=0                     # GPUs to train on; 0 takes one if there is one
 
@@ -51,7 +52,7 @@ if in_stage 2 "features and packs"; then
     --noise "$data/noise" --rirs "$data/rirs" "$data/train" "$exp/packs"
 fi
 
-[ -z "$sweep" ] || run_sweep # with --sweep GRID, the stages below run once for each point of the grid
+[ -z "$sweep$table" ] || run_sweep # the stages below then run once for each point of the grid, or row of the table
 
 if in_stage 3 "front end, in $front"; then
   # The encoder learns to give two distorted crops of one utterance the same embedding, and to spread different

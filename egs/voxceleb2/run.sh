@@ -7,6 +7,8 @@ stop_stage=7
 corpus_root=''             # holds voxceleb1/, voxceleb2/, musan/ and RIRS_NOISES/
 download=false             # fetch MUSAN and the RIRs if they are missing
 lists=''                   # the folder of VoxCeleb1's trial lists, if not voxceleb1/
+videos=''                  # the folder of dev's id*/*/*.mp4, for the audio-visual confs
+face_model=''              # an ONNX image model for them; without one, they see small grey pictures
 valid_speakers=40          # set aside for validation; the paper trains on all, which is 0
 data=data
 exp=exp
@@ -17,6 +19,7 @@ fbank_conf=conf/fbank.conf
 test_sets='test* valid*'   # the data dirs to score
 cohort=0                   # training utterances to normalise scores against
 paper=voxceleb2            # the report shows the paper's figures beside yours
+table=''                   # 5 or 6: run all rows of that table of the paper
 nj=0                       # jobs; 0 is one a core, up to 8
 ngpu=0                     # GPUs to train on; 0 takes one if there is one
 
@@ -49,9 +52,13 @@ if in_stage 2 "features and packs"; then
   # The speech, noise and rooms to train on go into HDF5 files, from which random crops are quick to read.
   steps/make_packs.sh --nj "$nj" --cmd "$train_cmd" --fbank-config "$fbank_conf" \
     --noise "$data/noise" --rirs "$data/rirs" "$data/train" "$exp/packs"
+  if [ -n "$videos" ]; then # features of each video frame, for disent and cddl
+    steps/make_faces.sh --nj "$nj" --cmd "$train_cmd" --videos "$videos" --model "$face_model" "$data/train" "$exp/faces"
+    ln -sf -- "$(cd -- "$exp/faces" && pwd)/faces.scp" "$data/train/faces.scp"
+  fi
 fi
 
-[ -z "$sweep" ] || run_sweep # with --sweep GRID, the stages below run once for each point of the grid
+[ -z "$sweep$table" ] || run_sweep # the stages below then run once for each point of the grid, or row of the table
 
 if in_stage 3 "front end, in $front"; then
   # The encoder learns to give two distorted crops of one utterance the same embedding, and to spread different
