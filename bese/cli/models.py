@@ -190,9 +190,10 @@ def _calibrate_plda(args: argparse.Namespace) -> tuple[Path, "Calibration"]:
 
 def export(args: argparse.Namespace) -> None:
     from bese.extraction.onnx_export import export_onnx
-    from bese.storage.model_file import ModelFile, model_path
+    from bese.storage.adapted_file import open_model
+    from bese.storage.model_file import model_path
 
     if args.out.resolve() == model_path(args.model).resolve():
         raise BeseError(f"{args.out}: is the model itself. Name another file, such as model.onnx.")
-    export_onnx(ModelFile.load(args.model), args.out)
+    export_onnx(open_model(args.model, args.family, args.sample_rate), args.out)
     log.info(f"Wrote {args.out}")

@@ -77,6 +77,11 @@ def _speech(op: Builder, sound: str, options: FbankOptions, detector: selection.
         owners, seconds = op("Div", op("Mul", places, silero.RATE), silero.CHUNK * rate), silero.CHUNK / silero.RATE
     kept = op("Gather", op("Pad", op.whole(heard), [0, options.window_samples]), owners)
     too_little = op("Less", op.count(sure), math.ceil(selection.LEAST_SPEECH_SECONDS / seconds - 1e-9))
+    if detector == "pauses":
+        run = math.floor(selection.LONG_PAUSE_SECONDS / seconds) + 1
+        ends = op("Equal", op.window_counts(op("Not", heard), run, run - 1, run - 1), run)
+        paused = op.count(op("Greater", op.window_counts(ends, run, 0, 0), 0))
+        too_little = op("Or", too_little, op("Less", paused, math.ceil(selection.TOLERATED_PAUSES_SECONDS / seconds)))
     return op("Compress", sound, op("Or", op("Greater", kept, 0), too_little))
 
 

@@ -2,6 +2,7 @@ import json
 import re
 
 import numpy as np
+import onnxruntime
 import pytest
 import torch
 
@@ -46,6 +47,23 @@ def test_an_adapted_model_is_an_ordinary_one(cli, request, root, tmp_path, kind)
         np.testing.assert_allclose(own, bese.load(base).embed(files[0]).mean, atol=1e-6)
     else:
         assert torch.load(base, weights_only=True)["version"] == 1
+
+
+@pytest.mark.parametrize("kind", ["3d-speaker", "nemo", "waveform", "model"])
+def test_the_export_agrees_with_the_package(cli, request, root, tmp_path, kind):
+    base = request.getfixturevalue(kind) if kind == "model" else graphs.write(tmp_path / "m.onnx", kind)
+    path = base if kind == "nemo" else tmp_path / "m.pt"
+    if path != base:
+        cli("adapt", base, root / "data", path)
+    cli("export", path, tmp_path / "out.onnx")
+    session, model = onnxruntime.InferenceSession(tmp_path / "out.onnx"), bese.load(path)
+    for pause in (1.5, 5):  # only the second is cut
+        hiss = np.random.default_rng(0).normal(0, 3e-4, int(16000 * pause))
+        samples = np.concatenate([spoken(0, 0), hiss, spoken(0, 1), np.zeros(8000)], dtype=np.float32)
+        embedding = model.embed(samples, 16000)
+        found = session.run(None, {"waveform": np.stack([samples[::-1], samples])})
+        for output, wanted in zip(found, [embedding.mean, embedding.variance][: 1 + (path != base)], strict=True):
+            assert np.linalg.norm(output[1] - wanted) < 5e-3 * np.linalg.norm(wanted)
 
 
 def test_python_a_folder_and_a_data_dir_agree_and_labels_are_not_read(root, tmp_path):
