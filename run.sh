@@ -1,11 +1,12 @@
 #!/usr/bin/env bash
 # Trains speaker verification on your unlabelled speech and measures it. With no data, it runs on a toy corpus.
 # Usage: ./run.sh [--train-data DIR --test-data DIR] [--trials FILE] [--valid-data DIR] [--noise-data DIR]
-#          [--rir-data DIR] [options]     Each DIR is a Kaldi data dir, which is only read.
+#          [--rir-data DIR] [--extra-data DIR]... [options]     Each DIR is a Kaldi data dir, which is only read.
 
 stage=0
 stop_stage=7
 train_data=''            # needs no labels
+extra_data=()            # more dirs to train on; repeat --extra-data DIR for each
 test_data=''
 trials=''                # by default the test dir's, else made from its utt2spk
 valid_data=''            # other speakers, to log an EER on and to choose settings by
@@ -38,9 +39,11 @@ if in_stage 1 "data dirs and trials" || [[ -n $train_data && $stage -gt 1 ]]; th
   # Clean copies of your dirs, as $data/{train,test,valid,noise,rirs}.
   if $ours; then
     local/import_data.sh --train "$train_data" --test "$test_data" --trials "$trials" --valid "$valid_data" \
-      --noise "$noise_data" --rirs "$rir_data" "$data"
+      --noise "$noise_data" --rirs "$rir_data" "$data" ${extra_data[@]+"${extra_data[@]}"}
   fi
-  local/check_overlap.sh "${train_data:-$data/train}" "$data"
+  for dir in "${train_data:-$data/train}" ${extra_data[@]+"${extra_data[@]}"}; do
+    local/check_overlap.sh "$dir" "$data"
+  done
 fi
 
 if in_stage 2 "features and packs"; then

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Stage 1: makes clean working copies of your data dirs, as <data-root>/{train,test,valid,noise,rirs}.
-# Usage: local/import_data.sh [--train DIR] [--test DIR] [--trials FILE] [--valid DIR] [--noise DIR] [--rirs DIR] <data-root>
+# Usage: local/import_data.sh [--train DIR] [--test DIR] [--trials FILE] [--valid DIR] [--noise DIR] [--rirs DIR]
+#          <data-root> [<another dir to train on>...]
 #   Your dirs are only read. The copy of the training dir has no labels. A test dir without trials gets some.
 set -euo pipefail
 train='' test='' trials='' valid='' noise='' rirs=''
@@ -9,7 +10,7 @@ train='' test='' trials='' valid='' noise='' rirs=''
 need_arguments 1 "$@"
 data=$1 first_stage=${BESE_STAGE:-1}
 
-# Usage: import_dir SOURCE COPY [option]     without a source, stage 1 drops an earlier copy; later ones use it
+# Usage: import_dir SOURCE COPY [option...]     without a source, stage 1 drops an earlier copy; later ones use it
 import_dir() {
   if [ -n "$1" ]; then
     passing_signals bese data import ${BESE_NO_PIPES:+--no-pipes} ${BESE_SKIP_BAD:+--skip-bad} "${@:3}" -- "$1" "$2"
@@ -36,7 +37,9 @@ import_test_dir() {
   fi
 }
 
-if [ -n "$train" ]; then import_dir "$train" "$data/train" --no-labels; fi
+options=(--no-labels)
+for dir in "${@:2}"; do options+=(--extra-data="$dir"); done
+if [ -n "$train" ]; then import_dir "$train" "$data/train" "${options[@]}"; fi
 need "$data/train" 0
 import_dir "$noise" "$data/noise" --no-labels
 import_dir "$rirs" "$data/rirs" --no-labels

@@ -9,6 +9,8 @@ check_options() {
     fail "a recipe or --data brings all of its data. Put other data dirs in $data, or use --train-data at the top level."
   elif [[ -z $train_data && -n $test_data$valid_data$trials ]]; then
     fail "--test-data, --valid-data and --trials go with --train-data."
+  elif [[ -n ${extra_data[*]+given} && -z $train_data${corpus_root+declared} ]]; then
+    fail "--extra-data goes with --train-data, or with a recipe in egs/."
   elif [[ -n $train_data && -z $test_data && $stop_stage -ge 5 ]]; then
     fail "stages 5-7 need --test-data. Add it, or --stop-stage 4."
   elif [[ -n ${table:-} && -n $front_model$init ]]; then
@@ -68,6 +70,11 @@ name_experiment() {
     model=$back/final.pt
   fi
   if [ "$node_rank" -gt 0 ]; then skipped_stages+=' 5 6 7'; fi
+}
+
+# For the recipes in egs/. From any later stage too, so that --extra-data is never given in vain.
+add_extra_data() {
+  if [[ -n ${extra_data[*]+given} && $stop_stage -ge 1 ]]; then local/add_train_data.sh "$data" "${extra_data[@]}"; fi
 }
 
 # Runs the rest of run.sh once for each point of --sweep, or each row of --table, then compares them.

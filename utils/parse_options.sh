@@ -2,6 +2,7 @@
 # Source this after giving each option's variable its default: `stop_stage=7` declares --stop-stage.
 # Accepts --stop-stage 6, --stop_stage 6 and --stop-stage=6. A default of true or false makes a switch
 # (--flag, --flag false); a whole number as default admits only numbers. Other arguments stay in "$@".
+# A default of () makes an array, to which each use of the option adds one element.
 # --config FILE sources a file of name=value lines first, as in Kaldi. Where there is a --conf, a YAML file is that.
 
 _option_fail() {
@@ -63,8 +64,13 @@ while [ $# -gt 0 ]; do
   case $_option_name in
     '' | [_0123456789]* | *[!abcdefghijklmnopqrstuvwxyz0123456789_]*) _option_name=_option_undeclared ;;
   esac
-  [ -n "${!_option_name+declared}" ] || _option_fail "unknown option $_option_flag. See --help."
-  _option_default=${!_option_name}
+  _option_is_list=false _option_default=''
+  if [[ $(declare -p "$_option_name" 2>/dev/null) = 'declare -a '* ]]; then
+    _option_is_list=true
+  else
+    [ -n "${!_option_name+declared}" ] || _option_fail "unknown option $_option_flag. See --help."
+    _option_default=${!_option_name}
+  fi
 
   if [ "$1" != "$_option_flag" ]; then
     _option_value=${1#*=}
@@ -85,8 +91,9 @@ while [ $# -gt 0 ]; do
   if [[ $_option_default =~ ^-?[0-9]+$ && ! $_option_value =~ ^-?[0-9]+([.][0-9]+)?$ ]]; then
     _option_fail "$_option_flag takes a number, not '$_option_value'."
   fi
-  eval "$_option_name=\$_option_value" # evaluates the checked name, never the value
+  # These evaluate the checked name, never the value.
+  if $_option_is_list; then eval "$_option_name+=(\"\$_option_value\")"; else eval "$_option_name=\$_option_value"; fi
 done
 
 unset -f _option_fail _option_is_yaml
-unset _option_flag _option_name _option_default _option_value
+unset _option_is_list _option_flag _option_name _option_default _option_value

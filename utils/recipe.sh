@@ -4,6 +4,7 @@
 # Options of every recipe. Any setting at the head of run.sh is one too: stop_stage is --stop-stage.
 #   --stage N, --stop-stage N   the first and last to run (0 and 7). Finished work is skipped.
 #   --data DIR, --exp DIR       where the data dirs are, and where everything else is written
+#   --extra-data DIR            one more data dir to train on; give it once for each
 #   --front-conf CONF           --back-conf CONF (or none): a file, or a name such as laptop. --fbank-conf FILE
 #   --front-model FILE          a trained front end, or another toolkit's .onnx encoder, in place of stage 3
 #   --init FILE                 start stage 3 from this model's weights
@@ -42,6 +43,9 @@ if [ ! "$_recipe" -ef . ]; then
     if [[ ${!_name:-} = [!/]* && ($_name != *_conf || ${!_name} = */*) ]]; then
       printf -v "$_name" %s "$_recipe/${!_name}"
     fi
+  done
+  for _name in ${extra_data[@]+"${!extra_data[@]}"}; do
+    if [[ ${extra_data[_name]} != /* ]]; then extra_data[_name]=$_recipe/${extra_data[_name]}; fi
   done
 fi
 

@@ -56,19 +56,21 @@ def open_clips(folder: Path, fbank: FbankOptions, allow_pipes: bool, kind: str =
     return clips
 
 
-def open_distortions(sources: Sources, fbank: FbankOptions, policy: str) -> tuple[Clips | None, Clips | None]:
-    """The noise and the rooms, if the policy uses them."""
+def open_distortions(
+    sources: Sources, fbank: FbankOptions, policy: str, seed: int = 0
+) -> tuple[Clips | None, Clips | None]:
+    """The noise and the rooms, if the policy uses them. ``seed`` is for those that are generated."""
     noise = rirs = None
     if "N" in policy and sources.noise is not None:
         noise = open_clips(sources.noise, fbank, sources.allow_pipes, "noise")
     elif "N" in policy:
         log.info("No noise corpus was given: generating noise.")
-        noise = generated_noises(fbank.sample_frequency)
+        noise = generated_noises(fbank.sample_frequency, seed)
     if "R" in policy and sources.rirs is not None:
         rirs = open_clips(sources.rirs, fbank, sources.allow_pipes, "rirs")
     elif "R" in policy:
         log.info("No RIR corpus was given: simulating rooms.")
-        rirs = simulated_rooms(fbank.sample_frequency)
+        rirs = simulated_rooms(fbank.sample_frequency, seed)
     return noise, rirs
 
 

@@ -64,11 +64,13 @@ def _durations(args: argparse.Namespace) -> None:
 
 
 def _import(args: argparse.Namespace) -> None:
-    from bese.datadirs.importing import import_data_dir
+    from bese.datadirs.importing import import_data_dir, import_joined
 
-    import_data_dir(
-        args.src_dir, args.dest_dir, labels=not args.no_labels, skip_bad=args.skip_bad, allow_pipes=not args.no_pipes
-    )
+    options = {"labels": not args.no_labels, "skip_bad": args.skip_bad, "allow_pipes": not args.no_pipes}
+    if args.extra_data:
+        import_joined([args.src_dir, *args.extra_data], args.dest_dir, **options)
+    else:
+        import_data_dir(args.src_dir, args.dest_dir, **options)
 
 
 def _overlap(args: argparse.Namespace) -> None:
@@ -149,6 +151,8 @@ def add_commands(commands: Commands) -> None:
 
     parser = command(tools, "import", _import, "make a clean working copy of a data dir", "SRC_DIR is only read.")
     parser.add_argument("--no-labels", action="store_true", help="do not read utt2spk: each utterance is a speaker")
+    summary = "add this dir's utterances, with extra1- before their ids; may be repeated. DEST_DIR may then be SRC_DIR"
+    parser.add_argument("--extra-data", type=Path, action="append", metavar="DIR", help=summary)
     add_audio_options(_paths(parser, "src_dir", "dest_dir"))
 
     summary = "warn of test speakers or recordings that are in the training data"

@@ -24,6 +24,12 @@ def _librispeech(args: argparse.Namespace) -> None:
     prepare_librispeech(args.corpus, args.out, args.valid_speakers, args.skip_bad)
 
 
+def _commonvoice(args: argparse.Namespace) -> None:
+    from bese.corpora.commonvoice import prepare_commonvoice
+
+    prepare_commonvoice(args.corpus, args.out, args.all_clips, args.skip_bad)
+
+
 def _voxceleb1(args: argparse.Namespace) -> None:
     from bese.corpora.voxceleb import prepare_voxceleb1
 
@@ -60,6 +66,10 @@ def _whole_number(text: str) -> int:
     return int(text)
 
 
+def _number_or_auto(text: str) -> int | None:
+    return None if text == "auto" else _whole_number(text)
+
+
 def _corpus(
     corpora: Commands, name: str, run: Handler, summary: str, source: str, valid_speakers: int | None = None
 ) -> argparse.ArgumentParser:
@@ -68,12 +78,13 @@ def _corpus(
     parser.add_argument("out", type=Path, metavar="OUT_ROOT" if valid_speakers else "DATA_DIR")
     parser.add_argument("--skip-bad", action="store_true", help="leave out and list unreadable files")
     if valid_speakers:
+        auto = "; auto for dev-other, if it is there" if name == "librispeech" else ""
         parser.add_argument(
             "--valid-speakers",
-            type=_whole_number,
+            type=_number_or_auto if auto else _whole_number,
             default=valid_speakers,
             metavar="N",
-            help="speakers held out of training as OUT_ROOT/valid; 0 for none (default: %(default)s)",
+            help=f"speakers held out of training as OUT_ROOT/valid; 0 for none{auto} (default: %(default)s)",
         )
     return parser
 
@@ -98,6 +109,9 @@ def add_commands(commands: Commands) -> None:
         help="the Nth folder below AUDIO_DIR names the speaker; 0 makes each file its own (default: %(default)s)",
     )
     _corpus(corpora, "librispeech", _librispeech, "make train, valid and test from LibriSpeech", "CORPUS_DIR", 20)
+    summary = "make a data dir from a language of Common Voice, or from a folder of languages"
+    parser = _corpus(corpora, "commonvoice", _commonvoice, summary, "CORPUS_DIR")
+    parser.add_argument("--all-clips", action="store_true", help="also the clips that validated.tsv does not list")
     parser = _corpus(corpora, "voxceleb1", _voxceleb1, "make train, valid and test from VoxCeleb1", "CORPUS_DIR", 40)
     parser.add_argument("--lists", type=Path, metavar="DIR", help="folder of the trial lists (default: CORPUS_DIR)")
     parser.add_argument("--test-only", action="store_true", help="write only test, and test_all for the E and H lists")

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bese.datadirs.datadir import DataDir
-from bese.datadirs.durations import save_measured
+from bese.datadirs.durations import format_seconds, save_measured
 from bese.datadirs.tables import table_names
 from bese.errors import BeseError, examples
 from bese.files import write_lines
@@ -63,9 +63,13 @@ def path_id(parts: Sequence[str]) -> str:
 
 
 def write_data_dir(
-    folder: Path, recordings: Sequence[Recording], skip_bad: bool, categories: Mapping[str, str] | None = None
+    folder: Path,
+    recordings: Sequence[Recording],
+    skip_bad: bool,
+    categories: Mapping[str, str] | None = None,
+    seconds: Mapping[str, float] | None = None,
 ) -> list[Recording]:
-    """Returns the recordings that were usable."""
+    """Returns the recordings that were usable. Those with ``seconds`` above 0 need not be measured."""
     entries: dict[str, str] = {}
     for recording in track(recordings, f"Listing {folder.name}", len(recordings)):
         if recording.id in entries:
@@ -75,6 +79,8 @@ def write_data_dir(
     tables = {"wav.scp": entries, "utt2spk": {recording.id: recording.speaker for recording in recordings}}
     if categories:
         tables["utt2category"] = dict(categories)
+    if seconds:
+        tables["utt2dur"] = {key: format_seconds(length) for key, length in seconds.items() if length > 0}
     kept = set(save_measured(folder, tables, folder, skip_bad=skip_bad))
     return [recording for recording in recordings if recording.id in kept]
 

@@ -151,18 +151,29 @@ def save_measured(
     source: Path, tables: Tables, folder: Path, *, skip_bad: bool = False, allow_pipes: bool = True
 ) -> list[str]:
     """Write the data dir with utt2dur, listing what is left out in ``skipped``. Returns the ids that were kept."""
+    return save_usable(folder, *usable(source, tables, folder, skip_bad=skip_bad, allow_pipes=allow_pipes))
+
+
+def usable(
+    source: Path, tables: Tables, folder: Path, *, skip_bad: bool = False, allow_pipes: bool = True
+) -> tuple[Tables, dict[str, str]]:
+    """The tables of the utterances that can be used, with utt2dur, and the reasons for the others."""
     durations, left_out = measure(source, tables, folder, skip_bad=skip_bad, allow_pipes=allow_pipes)
     if not durations:
         key, reason = next(iter(left_out.items()))
         raise BeseError(f"{source}: none of the {len(left_out)} utterances can be used. For example, {key}: {reason}")
-    kept = list(durations)
-    save_tables(folder, select({**tables, "utt2dur": durations}, kept), keep_features=True)
+    return select({**tables, "utt2dur": durations}, list(durations)), left_out
+
+
+def save_usable(folder: Path, tables: Tables, left_out: dict[str, str]) -> list[str]:
+    kept = utterance_ids(tables)
+    save_tables(folder, tables, keep_features=True)
     if left_out:
         write_table(folder / "skipped", left_out)
         log.warning(f"Left out {len(left_out)} utterances ({examples(left_out)}); {folder / 'skipped'} says why.")
     else:
         (folder / "skipped").unlink(missing_ok=True)
-    hours = sum(map(float, durations.values())) / 3600
+    hours = sum(map(float, tables["utt2dur"].values())) / 3600
     log.info(f"{folder}: {len(kept)} utterances, {hours:.2f} hours")
     return kept
 

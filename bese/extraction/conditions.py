@@ -27,6 +27,7 @@ from bese.trials.lists import Trials, read_trials, write_trials
 
 log = logging.getLogger(__name__)
 RATE, TELEPHONE_RATE = 16000, 8000
+UNSEEN_SEED = 1  # training generates its noise and rooms from 0
 TELEPHONE_BAND = (300.0, 3600.0)  # it falls off from 3,400 Hz
 
 
@@ -61,12 +62,13 @@ def write_condition(name: str, sources: Sources, trials_path: Path | None, out: 
         enrol, test = rows[trials.enrol], rows[trials.test]
     if both_sides or trials is None:
         condition = replace(condition, both_sides=True)
-    noise, rirs = open_distortions(sources, FbankOptions(), "N+R" if condition.degraded else "none")
+    noise, rirs = open_distortions(sources, FbankOptions(), "N+R" if condition.degraded else "none", UNSEEN_SEED)
     stamp = digest(
         [name, str(out.resolve()), data.utterances, file_stamps(each.entry for each in data.utterances), data.utt2spk]
         + [trials_path and file_stamps([str(trials_path.resolve())])]
         + [clips.summary() for clips in (noise, rirs) if clips is not None]
         + ["both sides"] * both_sides
+        + [UNSEEN_SEED] * (noise is not None and None in (sources.noise, sources.rirs))
     )
     receipt = out / "condition.json"
     if receipt.exists() and read_json(receipt) == stamp:

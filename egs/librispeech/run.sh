@@ -1,12 +1,14 @@
 #!/usr/bin/env bash
 # Trains on LibriSpeech without its labels, and measures on test-clean, as it is and in harder conditions.
-# Usage: ./run.sh --corpus-root DIR [--download] [--valid-speakers N] [options]
+# Usage: ./run.sh --corpus-root DIR [--download [--large]] [--valid-speakers N] [options]
 
 stage=0
 stop_stage=7
-corpus_root=''                 # holds LibriSpeech/, musan/ and RIRS_NOISES/
-download=false                 # fetch whatever of those is missing
-valid_speakers=20              # set aside for validation
+corpus_root=''                 # holds LibriSpeech/; without musan/ and RIRS_NOISES/, noise and rooms are generated
+download=false                 # fetch what is missing of dev-clean, train-clean-5, dev-other and test-clean: 1.3 GB
+large=false                    # fetch train-clean-100, MUSAN and the RIRs too: 20 GB
+valid_speakers=auto            # validate on dev-other; or a number of speakers to set aside, and dev-other trains
+extra_data=()                  # more data dirs to train on; repeat --extra-data DIR for each
 data=data
 exp=exp
 
@@ -25,19 +27,19 @@ ngpu=0                         # GPUs to train on; 0 takes one if there is one
 name_experiment # after the confs: front=exp/bootstrap, back=$front/mls, model=$back/final.pt
 
 if in_stage 0 "corpora"; then
-  local/find_corpora.sh --download "$download" "$corpus_root" dev-clean train-clean-100 test-clean musan rirs
+  local/find_librispeech.sh --download "$download" --large "$large" "$corpus_root" "$data"
 fi
 
 if in_stage 1 "data dirs and trials"; then
-  # $data/test is test-clean. $data/train and $data/valid share the other speakers.
+  # $data/test is test-clean, $data/valid is dev-other, and $data/train has every other dev-* and train-* folder.
   local/prepare_librispeech.sh --valid-speakers "$valid_speakers" "$corpus_root/LibriSpeech" "$data"
-  # Training gets four fifths of the noise and rooms, as $data/noise and $data/rirs. The rest distorts the test sets.
-  local/prepare_musan.sh "$corpus_root/musan" "$data/all_noise"
-  local/prepare_rirs.sh "$corpus_root/RIRS_NOISES" "$data/all_rirs"
-  local/hold_out_distortions.sh "$data/all_noise" "$data/all_rirs" "$data"
+  # Training gets four fifths of MUSAN and the rooms, as $data/noise and $data/rirs. The rest distorts the test sets.
+  local/prepare_distortions.sh "$corpus_root" "$data"
+  # Harder copies of the test sets. Where noise and rooms are generated, these get others than training does.
   local/make_conditions.sh --noise "$data/noise_unseen" --rirs "$data/rirs_unseen" \
     "$data" test_short test_degraded test_mixed test_telephone valid_mixed
 fi
+add_extra_data # their utterances join $data/train
 
 if in_stage 2 "features and packs"; then
   # Filterbanks: each data dir gets a feats.scp, whose arks are in $exp/fbank. Training does not read its own, since it

@@ -10,6 +10,7 @@ lists=''                   # the folder of VoxCeleb1's trial lists, if not voxce
 videos=''                  # the folder of dev's id*/*/*.mp4, for the audio-visual confs
 face_model=''              # an ONNX image model for them; without one, they see small grey pictures
 valid_speakers=40          # set aside for validation; the paper trains on all, which is 0
+extra_data=()              # more data dirs to train on; repeat --extra-data DIR for each
 data=data
 exp=exp
 
@@ -41,6 +42,7 @@ if in_stage 1 "data dirs and trials"; then
   local/prepare_musan.sh "$corpus_root/musan" "$data/noise"
   local/prepare_rirs.sh "$corpus_root/RIRS_NOISES" "$data/rirs"
 fi
+add_extra_data # their utterances join $data/train
 
 if in_stage 2 "features and packs"; then
   # Filterbanks: each data dir gets a feats.scp, whose arks are in $exp/fbank. Training does not read its own, since it

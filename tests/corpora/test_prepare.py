@@ -158,3 +158,35 @@ def test_toy_voices_are_repeatable_and_can_be_told_apart(tmp_path, cli, monkeypa
         distances[label] += np.linalg.norm(spectra[one] - spectra[other])
         counts[label] += 1
     assert 0 < distances["target"] / counts["target"] < 0.8 * distances["nontarget"] / counts["nontarget"]
+
+
+def with_dev_other(corpus):
+    build_librispeech(corpus / "more", train_speakers=6, test_speakers=0, seconds=0.1)
+    (corpus / "dev-other").mkdir()
+    for speaker in ("201", "202"):
+        (corpus / "more/train-clean-100" / speaker).rename(corpus / "dev-other" / speaker)
+
+
+def test_librispeech_validates_on_dev_other(tmp_path, cli):
+    corpus = build_librispeech(tmp_path / "LibriSpeech", seconds=0.1)
+    assert "hold out 20" in cli("prepare", "librispeech", corpus, tmp_path, "--valid-speakers=auto", status=1).err
+    with_dev_other(corpus)
+    for _ in range(2):
+        cli("prepare", "librispeech", corpus, tmp_path, "--valid-speakers=auto")
+        assert speakers(tmp_path / "valid") == {"201", "202"}
+        assert speakers(tmp_path / "train") == {"19", "10", "102", "200"}
+    cli("prepare", "librispeech", corpus, tmp_path, "--valid-speakers=0")
+    assert len(speakers(tmp_path / "train")) == 6
+
+
+@pytest.mark.parametrize("had_dev_other", [False, True])
+def test_librispeech_keeps_the_split_that_a_folder_has(tmp_path, cli, had_dev_other):
+    corpus, out = build_librispeech(tmp_path / "LibriSpeech", seconds=0.1), tmp_path / "data"
+    if had_dev_other:
+        with_dev_other(corpus)
+    cli("prepare", "librispeech", corpus, out, "--valid-speakers", 3)
+    before = contents(out)
+    if not had_dev_other:
+        with_dev_other(corpus)
+    assert "keeps its 3 validation speakers" in cli("prepare", "librispeech", corpus, out, "--valid-speakers=auto").err
+    assert contents(out) == before
