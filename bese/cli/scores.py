@@ -1,4 +1,4 @@
-"""bese score, metrics and evaluate."""
+"""bese score, metrics, compare and evaluate."""
 
 import argparse
 import json
@@ -44,6 +44,17 @@ def add_commands(commands: Commands) -> None:
     speakers = parser.add_mutually_exclusive_group()
     speakers.add_argument("--utt2spk", metavar="FILE", type=Path, help="add 95 %% intervals by resampling speakers")
     speakers.add_argument("--spk2utt", metavar="FILE", type=Path, help="the same, from the inverse table")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+    details = "Prints B's EER and minDCF minus A's, with 95 % intervals from resampling the same speakers for both."
+    parser = command(commands, "compare", compare, "tell whether two score files differ by more than chance", details)
+    parser.add_argument("trials", metavar="TRIALS", type=Path, help=TRIALS_HELP)
+    parser.add_argument("a", metavar="SCORES_A", type=Path, help="the scores to compare with")
+    parser.add_argument("b", metavar="SCORES_B", type=Path, help="another system's scores for the same trials")
+    speakers = parser.add_mutually_exclusive_group()
+    speakers.add_argument("--utt2spk", metavar="FILE", type=Path, help="the speakers (default: utt2spk beside TRIALS)")
+    speakers.add_argument("--spk2utt", metavar="FILE", type=Path, help="the same, from the inverse table")
+    parser.add_argument("--p-target", metavar="P", type=probability, help="prior of a target trial (default: 0.05)")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
     parser = command(
@@ -175,6 +186,34 @@ def metrics(args: argparse.Namespace) -> None:
         if speakers := trial_speakers(trials, utt2spk, source):
             result |= speaker_intervals(scores, labels, speakers, result["p_target"])
     print(json.dumps(result, indent=2) if args.json else describe(result))
+
+
+def compare(args: argparse.Namespace) -> None:
+    from bese.formats.text import read_table
+    from bese.scoring.embeddings import read_groups, speaker_of
+    from bese.scoring.intervals import MIN_SPEAKERS, paired_difference, trial_speakers
+    from bese.scoring.metrics import P_TARGET
+    from bese.scoring.summary import describe_difference
+    from bese.trials.lists import read_trials
+    from bese.trials.scores import join_scores, read_scores
+
+    _one_pipe(args.trials, args.a, args.b)
+    trials = read_trials(args.trials, stdin=True)
+    first, trials = join_scores(read_scores(args.a, stdin=True), trials)
+    second, trials = join_scores(read_scores(args.b, stdin=True), trials)
+    labels = trials.both_classes()
+    source = args.utt2spk or args.spk2utt or args.trials.parent / "utt2spk"
+    if not (args.utt2spk or args.spk2utt or source.is_file()):
+        raise BeseError(f"{args.trials}: has no utt2spk beside it. Name the speakers with --utt2spk or --spk2utt.")
+    speakers = trial_speakers(trials, speaker_of(read_groups(source)) if args.spk2utt else read_table(source), source)
+    if speakers is None:
+        raise BeseError(f"{source}: cannot be resampled. Give the trials' true speakers, {MIN_SPEAKERS} or more.")
+    p_target = args.p_target or P_TARGET
+    systems = paired_difference(first, second, labels, speakers, p_target)
+    systems["a"]["scores"], systems["b"]["scores"] = str(args.a), str(args.b)
+    count = len({*speakers[0].tolist(), *speakers[1].tolist()})
+    result = {"trials": str(trials.path), "speakers": count, "p_target": p_target, **systems}
+    print(json.dumps(result, indent=2) if args.json else describe_difference(result))
 
 
 def evaluate(args: argparse.Namespace) -> None:

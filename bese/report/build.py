@@ -7,7 +7,7 @@ from pathlib import Path
 import matplotlib
 
 from bese.files import atomic_path, write_lines
-from bese.report import canvas, paper, score_plots, tables
+from bese.report import canvas, differences, paper, score_plots, tables
 from bese.report.document import TITLE, Picture, Section, html, markdown
 from bese.report.experiments import group_runs
 from bese.report.runs import find_runs
@@ -18,11 +18,15 @@ from bese.report.uncertainty_plots import uncertainty
 
 def write_report(exp_dirs: Sequence[Path], out: Path, training_set: str | None = None, note: str = "") -> Path:
     """``training_set`` adds the paper's figures for it. Returns the HTML page's path."""
-    experiments = group_runs(find_runs(exp_dirs))
+    runs = find_runs(exp_dirs)
+    experiments = group_runs(runs)
+    first = next(each for each in experiments if any(run is runs[0] for run in each.runs))
     with matplotlib.rc_context(canvas.STYLE):
         sections: list[Section] = [
             *tables.overview(experiments),
+            *differences.from_reference(experiments, first),
             *tables.results(experiments),
+            *differences.from_cosine(experiments),
             *tables.controls(experiments),
             *(paper.tables(training_set, experiments) if training_set else ()),
             *score_plots.det(experiments),

@@ -16,7 +16,7 @@ from bese.scoring import curves
 from bese.scoring.calibration import calibrated_scores, stored_calibration
 from bese.scoring.controls import controls
 from bese.scoring.embeddings import Embeddings, speaker_of
-from bese.scoring.intervals import speaker_intervals, trial_speakers
+from bese.scoring.intervals import intervals, resampled_errors, resampling_id, trial_speakers
 from bese.scoring.metrics import all_metrics
 from bese.scoring.scorer import Scorer
 from bese.scoring.sides import Side, find_sides, with_ids
@@ -96,11 +96,14 @@ def _evaluate_set(
             continue
         system = {"name": name, "method": method, "norm": norm}
         result = {**system, "trials": str(trials.path), **all_metrics(scores, labels, p_targets)}
+        points = curves.curves(scores, labels, uncertainty, p_targets[0])
         if speakers is not None:
-            result |= speaker_intervals(scores, labels, speakers, p_targets[0])
+            draws = resampled_errors(scores, labels, speakers, p_targets[0])
+            result |= intervals(draws)
+            points["resampled"] = {"trials": resampling_id(trials, speakers), "errors": draws.round(4).tolist()}
         if (method, norm) == ("mls", "none"):
             result["controls"] = controls(scorer, trial_set.enrol, trial_set.test, scores, labels, p_targets[0])
-        yield result, system | curves.curves(scores, labels, uncertainty, p_targets[0])
+        yield result, system | points
     write_trials(folder / f"{name}.trials", trials)
     if labels is None:
         log.info(f"{trials.path} has no labels: wrote its scores to {folder}, without metrics")

@@ -1,17 +1,20 @@
 """Confidence intervals from resampling speakers: one speaker's trials are not independent of one another."""
 
+import hashlib
 import logging
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from bese.scoring.metrics import P_TARGET, Roc
+from bese.scoring.metrics import P_TARGET, Roc, eer_and_min_dcf
 from bese.trials.lists import Trials, match_keys
 
 log = logging.getLogger(__name__)
 RESAMPLES = 500
 MIN_SPEAKERS = 5
 MAX_LEVELS = 2000
+METRICS = ("eer", "min_dcf")
 
 
 def trial_speakers(trials: Trials, utt2spk: Mapping[str, str], source: object) -> tuple[np.ndarray, np.ndarray] | None:
@@ -36,10 +39,62 @@ def speaker_intervals(
     p_target: float = P_TARGET,
     seed: int = 0,
 ) -> dict[str, list[float]]:
-    """95 % percentile intervals. A trial counts once for each way its speakers' drawn copies can form it."""
+    return intervals(resampled_errors(scores, labels, speakers, p_target, seed))
+
+
+def intervals(draws: np.ndarray) -> dict[str, list[float]]:
+    """95 % percentile intervals of ``draws`` [resamples, METRICS]."""
+    bounds = np.percentile(draws, [2.5, 97.5], axis=0).T.tolist()
+    return {f"{metric}_interval": each for metric, each in zip(METRICS, bounds, strict=True)}
+
+
+def paired_difference(
+    first: np.ndarray, second: np.ndarray, labels: np.ndarray, speakers: tuple[np.ndarray, np.ndarray], p_target: float
+) -> dict[str, dict[str, Any]]:
+    """The errors of two systems' scores, and the second's minus the first's, all with intervals."""
+    errors = [np.array(eer_and_min_dcf(scores, labels, p_target)) for scores in (first, second)]
+    draws = [resampled_errors(scores, labels, speakers, p_target) for scores in (first, second)]
+    return {
+        name: dict(zip(METRICS, figures.tolist(), strict=True)) | intervals(drawn)
+        for name, figures, drawn in zip(
+            ("a", "b", "difference"), (*errors, errors[1] - errors[0]), (*draws, draws[1] - draws[0]), strict=True
+        )
+    }
+
+
+def resampling_id(trials: Trials, speakers: tuple[np.ndarray, np.ndarray]) -> str:
+    """Equal for two lists whose resampled errors may be subtracted: the same trials of the same speakers."""
+    digest = hashlib.sha256("\n".join(trials.keys).encode())
+    for column in (trials.enrol, trials.test, trials.both_classes(), *speakers):
+        digest.update(column.astype("<i8").tobytes())
+    # NumPy does not promise the same random numbers from one version to the next.
+    digest.update(_copies(_count(speakers), 0)[0].astype("<i8").tobytes())
+    return digest.hexdigest()[:16]
+
+
+def _count(speakers: tuple[np.ndarray, np.ndarray]) -> int:
+    return int(max(speakers[0].max(), speakers[1].max())) + 1
+
+
+def _copies(count: int, seed: int) -> np.ndarray:
+    """How often each resample holds each speaker."""
+    return np.random.default_rng(seed).multinomial(count, np.full(count, 1 / count), size=RESAMPLES)
+
+
+def resampled_errors(
+    scores: np.ndarray,
+    labels: np.ndarray,
+    speakers: tuple[np.ndarray, np.ndarray],
+    p_target: float = P_TARGET,
+    seed: int = 0,
+) -> np.ndarray:
+    """[resamples, METRICS]. A trial counts once for each way its speakers' drawn copies can form it.
+
+    The draws do not depend on the scores, so two systems' results on one list can be subtracted row by row.
+    """
     from scipy.sparse import csr_array
 
-    count = int(max(speakers[0].max(), speakers[1].max())) + 1
+    count = _count(speakers)
     pairs, pair = np.unique(np.minimum(*speakers) * count + np.maximum(*speakers), return_inverse=True)
     first, second = np.divmod(pairs, count)
     thresholds = _thresholds(scores, labels)
@@ -49,15 +104,13 @@ def speaker_intervals(
         csr_array((np.ones(kind.sum()), (level[kind], pair[kind])), shape=(len(thresholds), len(pairs)))
         for kind in (labels, ~labels)
     )
-    random = np.random.default_rng(seed)
     draws = []
-    for copies in random.multinomial(count, np.full(count, 1 / count), size=RESAMPLES).astype(np.float64):
+    for copies in _copies(count, seed).astype(np.float64):
         weights = copies[first] * np.where(first == second, 1, copies[second])
         roc = Roc(thresholds, targets @ weights, nontargets @ weights)
         if roc.targets.any() and roc.nontargets.any():
             draws.append((roc.eer()[0], roc.min_dcf(p_target)[0]))
-    eer, min_dcf = np.percentile(draws, [2.5, 97.5], axis=0).T.tolist()
-    return {"eer_interval": eer, "min_dcf_interval": min_dcf}
+    return np.array(draws)
 
 
 def _thresholds(scores: np.ndarray, labels: np.ndarray) -> np.ndarray:

@@ -26,6 +26,26 @@ def describe(result: Result) -> str:
     return "\n".join(lines)
 
 
+def describe_difference(result: Result) -> str:
+    rows = [["", "EER %", f"minDCF (P_target {result['p_target']:g})", ""]]
+    for name, title, sign in (("a", "A", ""), ("b", "B", ""), ("difference", "B - A", "+")):
+        cells = (
+            "{0:{form}} [{1:{form}}, {2:{form}}]".format(
+                result[name][metric], *result[name][f"{metric}_interval"], form=f"{sign}.{digits}f"
+            )
+            for metric, digits in (("eer", 2), ("min_dcf", 3))
+        )
+        rows.append([title, *cells, result[name].get("scores", "")])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    lines.append(f"Brackets hold 95 % intervals from resampling the {result['speakers']} speakers, alike for A and B.")
+    for metric, title in (("eer", "EER"), ("min_dcf", "minDCF")):
+        low, high = result["difference"][f"{metric}_interval"]
+        verdict = "B is better" if high < 0 else "A is better" if low > 0 else "these trials show no difference"
+        lines.append(f"{title}: {verdict}.")
+    return "\n".join(lines)
+
+
 def euclidean_repeats_cosine(results: Sequence[Result]) -> bool:
     """Means of one length rank trials alike by both. ``results`` are of one list."""
     plain = {each["method"]: (each["eer"], each["min_dcf"]) for each in results if each["norm"] == "none"}
