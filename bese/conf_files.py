@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -90,6 +91,9 @@ def _find_base(child: Path, written: Path) -> Path:
     try:
         return find_conf(child.parent / written, child.parent)
     except BeseError:
+        if written.parts[:1] == ("..",) and any((child.parent / group).is_dir() for group in GROUPS):
+            with suppress(BeseError):  # a copy of conf/baselines/NAME.yaml in conf/ itself
+                return find_conf(child.parent.joinpath(*written.parts[1:]), child.parent)
         if len(written.parts) > 1 or not any((SHIPPED / "conf" / f"{written}{end}").is_file() for end in ("", ".yaml")):
             raise
         return find_conf(SHIPPED / "conf" / written)

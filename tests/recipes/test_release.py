@@ -12,8 +12,10 @@ import pytest
 import yaml
 
 from bese.conf_files import WRITTEN_BY, find_conf, read_conf
-from bese.experiments.released import released_values
+from bese.experiments.released import conf_for_run, released_values
+from bese.experiments.sweep import Sweep
 from bese.features.options import read_fbank_conf
+from bese.training.conf import BackConf, FrontConf
 from tests import tiny
 from tests.scripts import Rehearsal, call, copy_checkout, empty_data
 
@@ -83,6 +85,27 @@ def test_every_conf_path(release):
             assert find_conf(path).name == old.name and read_conf(path)
             # The toy confs are not on record, since they never change.
             assert (released_values(find_conf(path)) or read_conf(path)) == read_conf(old), path
+
+
+def test_each_use_of_a_conf_that_moved(release, tmp_path):
+    rehearse = Rehearsal(tmp_path)
+    conf = rehearse.root / "egs/librispeech/conf"
+    for kind, name in ((FrontConf, "baselines/aprot.yaml"), (BackConf, "ablations/mls_paper.yaml")):
+        old, values = conf / Path(name).name, read_conf(conf / name)
+        assert not old.exists() and conf_for_run(kind, tmp_path, old) == conf_for_run(kind, tmp_path, conf / name)
+        for folder, base in ((conf, old.name), (tmp_path, old), (tmp_path, old.relative_to(tmp_path))):
+            assert read_conf(tiny.conf(folder / "mine.yaml", {"base": str(base)})) == values
+        assert read_conf(Path(shutil.copy(conf / name, conf / "copy.yaml"))) == values
+        assert read_conf(Path(shutil.copy(release / old.relative_to(rehearse.root), conf / "copy.yaml")))
+
+    sweep = Sweep("front.seed=7 back.seed=8", conf / "aprot.yaml", conf / "mls_paper.yaml", tmp_path / "exp", [])
+    [(front, back)] = sweep.pairs
+    assert read_conf(front) == read_conf(conf / "aprot.yaml") | {"seed": 7} and back.name == "mls_paper_seed8.yaml"
+
+    empty_data(tmp_path / "data")
+    for flag in ("--conf", "--config"):
+        [train] = rehearse("steps/train_front.sh", flag, conf / "aprot.yaml", "data/train", "exp/a")
+        assert f"--conf={conf}/aprot.yaml" in train
 
 
 @pytest.mark.parametrize("source", ["today's", "released"])
