@@ -65,7 +65,7 @@ if in_stage 3 "front end, in $front"; then
   # utterances apart. It reads no labels. Writes $front/final.pt; if it is stopped, the same command resumes it.
   steps/train_front.sh --cmd "$cuda_cmd" --ngpu "$ngpu" --conf "$front_conf" --fbank-config "$fbank_conf" \
     --init "$init" --packs "$exp/packs" --noise "$data/noise" --rirs "$data/rirs" --valid "$data/valid" \
-    "$data/train" "$front" ${train_data:+"--utt2spk=$train_data/utt2spk"} # which only the supervised baseline reads
+    "$data/train" "$front" ${train_data:+"--utt2spk=${utt2spk:-$train_data/utt2spk}"} # read only if the conf asks for labels
 fi
 
 if in_stage 4 "back end, in $back"; then

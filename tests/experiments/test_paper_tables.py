@@ -106,3 +106,7 @@ def test_the_recipe_runs_a_tables_rows_and_hands_on_faces_and_labels(tmp_path):
     (tmp_path / "data/train/faces.scp").touch()
     (words,) = run(recipe[0], *args.recipe[2:], "--table=0", "--stop-stage=3", "--front-conf=cddl", "--utt2spk=some")
     assert {"train-front", "--faces=data/train/faces.scp", "--utt2spk=some"} <= set(words)
+    own = ["run.sh", "--train-data=data/train", "--exp=own", "--pack=false", "--stage=3", "--stop-stage=3"]
+    empty_data(tmp_path / "own/inputs")
+    for option, labels in (([], "data/train/utt2spk"), (["--utt2spk=some"], "some")):
+        assert build_parser().parse_args(run(*own, *option)[-1]).utt2spk == Path(labels)
