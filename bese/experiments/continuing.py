@@ -8,7 +8,6 @@ from typing import Any
 from bese.conf_files import merged, parse_override, read_conf
 from bese.errors import BeseError
 from bese.features.options import read_fbank_conf
-from bese.objectives.registry import OBJECTIVES
 from bese.settings import differences, parse_settings
 from bese.storage.model_file import ModelFile
 from bese.training.conf import FrontConf
@@ -19,7 +18,7 @@ log = logging.getLogger(__name__)
 def _own_conf(model: ModelFile) -> dict[str, Any]:
     """What trained it, less any use of labels."""
     values = dict(model.training.get("front", {}).get("conf", {}))
-    if values and OBJECTIVES[values["objective"]["type"]].reads_speakers:
+    if values and values["objective"]["type"] == "supervised":
         values["objective"] = {**values["objective"], "type": "aprot"}
     if values and values["objective"].get("labels"):
         values["objective"] = {**values["objective"], "labels": False, "labelled_share": 0}

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bese.augment.corpus import Sources
+from bese.errors import BeseError
 from bese.experiments.continuing import continuing_conf, report_overruled
+from bese.experiments.pseudo_loop import PseudoLoop
 from bese.experiments.released import conf_for_run, fbank_for_run
 from bese.experiments.validation import Validation
 from bese.features.options import read_fbank_conf
@@ -41,9 +43,10 @@ class TrainingJob:
         self.conf = conf_for_run(kind, self.folder, self.conf_path, self.overrides)
 
     def trainer(self, world: World) -> Trainer | EmTrainer:
+        if self.conf.objective.type == "aam":
+            return self._loop(world).first_round()
         if isinstance(self.conf, FrontConf):
-            if self.init is not None and self.initial is not None:
-                report_overruled(self.init, self.initial, self.overruled, self.fbank_conf)
+            self._report_overruled()
             fbank = fbank_for_run(self.folder, self.sources.speech, read_fbank_conf(self.fbank_conf))
             if self.conf.objective.type == "em":
                 return em_trainer(self.folder, self.conf, fbank, self.sources, world)
@@ -54,7 +57,25 @@ class TrainingJob:
     def run(self, device: str) -> int:
         keep_freed_memory()
         with join_world(device) as world:
-            trainer = self.trainer(world)
-            if (valid := self.valid_data) is not None:
-                trainer.make_validation = lambda: Validation(valid, trainer.network, self.sources.allow_pipes)
-            return trainer.run()
+            if self.conf.objective.type == "aam":
+                return self._loop(world).run(self._validated_run)
+            return self._validated_run(self.trainer(world))
+
+    def _validated_run(self, trainer: Trainer | EmTrainer) -> int:
+        if (valid := self.valid_data) is not None:
+            trainer.make_validation = lambda: Validation(valid, trainer.network, self.sources.allow_pipes)
+        return trainer.run()
+
+    def _report_overruled(self) -> None:
+        if self.init is not None and self.initial is not None:
+            report_overruled(self.init, self.initial, self.overruled, self.fbank_conf)
+
+    def _loop(self, world: World) -> PseudoLoop:
+        if self.initial is None:
+            raise BeseError(
+                f"{self.conf_path or '--set'}: the aam objective trains on the clusters that a trained model finds. "
+                "Name that model with --init, or give this conf to a recipe as --pseudo-conf."
+            )
+        assert isinstance(self.conf, FrontConf)
+        self._report_overruled()
+        return PseudoLoop(self.folder, self.conf, self.initial, self.sources, world)

@@ -125,7 +125,7 @@ class Estimator(nn.Module):
             self.axes.copy_(decorrelating_axes(centred_blocks, self.settings.shrinkage)[:, : self.dim])
             if self.settings.centre_on == "natural" and natural is not None and natural.any():
                 # Voices at other speeds help to find the axes, but they lie to one side of the real ones.
-                self.centre.copy_(sum(rows[natural, self.source].mean(0) for rows in pairs) / 2)
+                self.centre.copy_(torch.stack([rows[natural, self.source].mean(0) for rows in pairs]).mean(0))
         a, b = self.mean(first), self.mean(second)
         within = (a - b).square().mean(0) / 2
         self.within.copy_(within.clamp(min=1e-4 * within.mean().item() + 1e-12))

@@ -47,6 +47,7 @@ class Objective(nn.Module):
     reads_speakers: ClassVar[bool] = False
     adjacent_crops: ClassVar[bool] = False
     needs_clusters: ClassVar[bool] = False
+    needs_whole_vectors: ClassVar[bool] = False  # those that it is clustered by, rather than a projection
     takes_stored_positives: ClassVar[bool] = False
     positive_dim: int  # the width of what such an objective passes to ``positives``
     views: tuple[View, ...] = (View(0, 0), View(1, 1))

@@ -40,7 +40,7 @@ def prototype_loss(queries: Tensor, groups: Tensor, centres: Tensor, temperature
 class ProNce(MoCo):
     settings_type = ProNceSettings
     settings: ProNceSettings
-    needs_clusters = True
+    needs_clusters = needs_whole_vectors = True
     prototypes: tuple[Tensor, ...] = ()
 
     def use_clusters(self, vectors: Tensor, groups: Tensor) -> None:

@@ -129,7 +129,7 @@ class Batches:
     def _cluster(self, step: int) -> None:
         settings, world, interruptibly = self.conf.clusters, self.world, self.requests.interruptibly
         world.follow_leader(each for name, each in self.objective.named_buffers() if ".running_" in name)
-        vectors = world.on_all(lambda: interruptibly(self._embed_share))
+        vectors = world.on_all(lambda: interruptibly(self.embed_share))
         self.crops.groups = groups = cluster(vectors, settings, self.conf.seed, world, interruptibly)
         if self.objective.needs_clusters:
             self.objective.use_clusters(torch.cat(world.collect(vectors)), torch.tensor(groups.labels))
@@ -138,7 +138,7 @@ class Batches:
         log.info(f"Step {step}: grouped the training set into {len(groups)} clusters")
 
     @torch.no_grad()
-    def _embed_share(self) -> Tensor:
+    def embed_share(self) -> Tensor:
         """Unit vectors of this rank's part of the training set."""
         length = self.crops.length_of(self.corpus.fbank.frames_in(self.conf.clusters.seconds))
         middles = Middles(self.corpus, self.world.share(len(self.corpus.speech)), length, len(self.crops.positions))
@@ -149,7 +149,7 @@ class Batches:
             for crops in track(loaded, "clustering", len(middles)):
                 crops = crops.to(self.world.device)
                 vectors = self.objective.cluster_space(crops if self.fbank is None else self.fbank(crops))
-                if vectors.shape[1] > WIDEST_CLUSTER_SPACE and not self.objective.needs_clusters:
+                if vectors.shape[1] > WIDEST_CLUSTER_SPACE and not self.objective.needs_whole_vectors:
                     if projection is None:
                         seeded = torch.Generator().manual_seed(0)
                         projection = torch.randn(vectors.shape[1], WIDEST_CLUSTER_SPACE, generator=seeded).to(vectors)

@@ -15,6 +15,7 @@ from torch import Tensor
 from bese.errors import BeseError
 from bese.hardware import full_precision
 from bese.hardware.drivers import BUILD_HELP
+from bese.objectives.aam import Aam
 from bese.objectives.objective import Batch, Objective
 from bese.training.batches import Batches
 from bese.training.checkpoints import Checkpoints
@@ -113,7 +114,8 @@ def _few_rows(batches: Batches, device: torch.device) -> Batches:
 
 def _loss_and_gradient(objective: Objective, views: list[Tensor], device: torch.device) -> tuple[float, Tensor]:
     objective = copy.deepcopy(objective).to(device).train()
-    loss = objective(Batch([view.to(device) for view in views]), 0.5).total
+    one_class = torch.zeros(len(views[0]), dtype=torch.int64, device=device) if isinstance(objective, Aam) else None
+    loss = objective(Batch([view.to(device) for view in views], one_class), 0.5).total
     loss.backward()
     gradients = [each.grad.flatten() for each in objective.parameters() if each.grad is not None]
     return loss.item(), torch.cat(gradients).cpu()

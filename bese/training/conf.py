@@ -10,6 +10,7 @@ from bese.features.options import FbankOptions
 from bese.models.encoder import EncoderSettings
 from bese.models.estimator import EstimatorSettings
 from bese.models.registry import ENCODERS
+from bese.objectives.aam import AamSettings
 from bese.objectives.audiovisual import FaceSettings
 from bese.objectives.em import EmSettings
 from bese.objectives.gcl import GclSettings
@@ -18,7 +19,8 @@ from bese.objectives.objective import ObjectiveSettings
 from bese.objectives.registry import OBJECTIVES
 from bese.settings import Settings, choose
 
-OBJECTIVE_SETTINGS = {name: each.settings_type for name, each in OBJECTIVES.items()} | {"em": EmSettings}
+OBJECTIVE_SETTINGS = {name: each.settings_type for name, each in OBJECTIVES.items()}
+OBJECTIVE_SETTINGS |= {"em": EmSettings, "aam": AamSettings}  # these two have loops of their own
 
 
 class TrainSettings(Settings):
@@ -122,7 +124,9 @@ class FrontConf(Conf):
 
     @model_validator(mode="after")
     def _clusters_suit_objective(self) -> "FrontConf":
-        if self.objective.type == "em":
+        if self.objective.type == "aam" and (self.clusters.count or self.clusters.queue_size):
+            raise ValueError("aam finds its own clusters: set clusters.count and queue_size to 0, see objective.classes")
+        if self.objective.type not in OBJECTIVES:
             return self
         objective = OBJECTIVES[self.objective.type]
         if objective.needs_clusters and not self.clusters.count:

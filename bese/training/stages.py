@@ -34,7 +34,7 @@ def _labels(batches: Batches) -> dict[str, str]:
     return {name: hashlib.sha256(table.astype("<i8").tobytes()).hexdigest()[:16] for name, table in tables.items()}
 
 
-def _corpus_for(trained: SpeakerNetwork, sources: Sources, conf: Conf) -> Corpus:
+def corpus_for(trained: SpeakerNetwork, sources: Sources, conf: Conf) -> Corpus:
     corpus = Corpus(sources, trained.fbank, conf.augment, trained.encoder_settings.speech_detector)
     if corpus.fbank != trained.fbank or (corpus.has_audio and not trained.takes_audio):
         raise BeseError(
@@ -42,6 +42,13 @@ def _corpus_for(trained: SpeakerNetwork, sources: Sources, conf: Conf) -> Corpus
             "end was trained on. Train both on the same kind of data."
         )
     return corpus
+
+
+def continued_network(init: ModelFile, corpus: Corpus, conf: FrontConf) -> SpeakerNetwork:
+    """A copy of that model's encoder, without its back end."""
+    network = SpeakerNetwork(corpus.fbank, conf.encoder, takes_audio=init.network.takes_audio)
+    network.encoder.load_state_dict(init.network.encoder.state_dict())
+    return network
 
 
 def _with_overrides(fbank: FbankOptions, conf: FrontConf) -> FbankOptions:
@@ -63,12 +70,12 @@ def front_trainer(
     if init is None:
         corpus = Corpus(sources, _with_overrides(fbank, conf), conf.augment, conf.encoder.speech_detector)
     else:
-        corpus = _corpus_for(init.network, sources, conf)
+        corpus = corpus_for(init.network, sources, conf)
     torch.manual_seed(conf.seed)
-    takes_audio = corpus.takes_audio if init is None else init.network.takes_audio
-    network = SpeakerNetwork(corpus.fbank, conf.encoder, takes_audio=takes_audio)
-    if init is not None:  # before the objective copies it as its target
-        network.encoder.load_state_dict(init.network.encoder.state_dict())
+    if init is None:
+        network = SpeakerNetwork(corpus.fbank, conf.encoder, takes_audio=corpus.takes_audio)
+    else:
+        network = continued_network(init, corpus, conf)
     kind = OBJECTIVES[conf.objective.type]
     if issubclass(kind, FaceObjective) and isinstance(conf.objective, FaceSettings):
         objective: Objective = kind(conf.objective, network, Faces(corpus, conf.objective.face_rate).dim)
@@ -89,7 +96,7 @@ def front_trainer(
 
 def back_trainer(folder: Path, conf: BackConf, front: ModelFile, sources: Sources, world: World) -> Trainer:
     trained = front.network
-    corpus = _corpus_for(trained, sources, conf)
+    corpus = corpus_for(trained, sources, conf)
     torch.manual_seed(conf.seed)
     network = SpeakerNetwork(trained.fbank, trained.encoder_settings, conf.estimator, trained.takes_audio)
     network.encoder.load_state_dict(trained.encoder.state_dict())

@@ -1,0 +1,72 @@
+"""Guessed speakers for a training set: finding them, keeping them, and judging them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import normalize
+
+from bese.formats.text import read_table
+from bese.scoring.clusters import find_clusters, group_means
+from bese.storage import torch_files
+from bese.training.batches import Batches
+from bese.training.kmeans import kmeans
+
+FORMAT, VERSION = "bese-clusters", 1
+# Above this many utterances, k-means on the device comes first, and linkage joins its centres.
+MOST_TO_LINK = 50_000
+
+
+class PseudoLabels(NamedTuple):
+    labels: np.ndarray  # one for each training utterance, from 0
+    centres: Tensor  # [clusters, embedding_dim]
+    made_from: dict[str, object]  # the model, the data and the settings
+
+    def save(self, path: Path) -> None:
+        content = self._asdict() | {"labels": torch.from_numpy(self.labels)}
+        torch_files.save(path, {"format": FORMAT, "version": VERSION, **content})
+
+    @classmethod
+    def load(cls, path: Path) -> "PseudoLabels":
+        content = torch_files.load(path, FORMAT, VERSION)
+        return cls(content["labels"].numpy(), content["centres"], content["made_from"])
+
+
+def guess_speakers(batches: Batches, count: int, made_from: dict[str, object]) -> PseudoLabels:
+    """Every rank calls this, and gets the same answer. A ``count`` of 0 is chosen from the embeddings."""
+    world, guard = batches.world, batches.requests.interruptibly
+    own = world.on_all(lambda: guard(batches.embed_share))
+    vectors = torch.cat(world.collect(own))
+    parts, points = np.arange(len(vectors)), vectors
+    if len(vectors) > MOST_TO_LINK:
+        centred = normalize(own - vectors.mean(0), dim=1)
+        parts = kmeans(centred, max(MOST_TO_LINK, count), batches.conf.seed, world, guard).labels
+        points = torch.from_numpy(group_means(vectors.numpy(), parts))
+    joined = world.on_leader(lambda: guard(lambda: find_clusters(points.numpy(), count=count or None).labels))
+    labels = joined[parts].astype(np.int64)
+    return PseudoLabels(labels, torch.from_numpy(group_means(vectors.numpy(), labels)), made_from)
+
+
+def agreement(first: np.ndarray, second: np.ndarray) -> float:
+    """The adjusted Rand index: 1 for the same grouping, and 0 for unrelated ones."""
+    from sklearn.metrics import adjusted_rand_score
+
+    return float(adjusted_rand_score(first, second))
+
+
+def purities(labels: np.ndarray, ids: Sequence[str], utt2spk: Path) -> tuple[float, float] | None:
+    """The share of utterances that have their cluster's main speaker, and that lie in their speaker's main cluster.
+
+    An utterance that is missing or its own speaker has no label. None if there are no labels.
+    """
+    from sklearn.metrics.cluster import contingency_matrix
+
+    table = read_table(utt2spk) if utt2spk.is_file() else {}
+    known = [at for at, key in enumerate(ids) if table.get(key, key) != key]
+    if not known:
+        return None
+    counts = contingency_matrix([table[ids[at]] for at in known], labels[known], sparse=True)
+    return float(counts.max(0).sum() / len(known)), float(counts.max(1).sum() / len(known))

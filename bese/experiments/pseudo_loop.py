@@ -1,0 +1,142 @@
+"""The pseudo-label loop: cluster the training set, train on the clusters as speakers, and repeat."""
+
+import hashlib
+import logging
+import shutil
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import torch
+
+from bese.augment.corpus import Sources
+from bese.errors import BeseError
+from bese.experiments.pseudo_labels import PseudoLabels, agreement, guess_speakers, purities
+from bese.files import atomic_path, write_lines
+from bese.jobs.signals import Interrupted, noting_signals
+from bese.objectives.aam import Aam, AamSettings
+from bese.storage.model_file import FINAL, ModelFile
+from bese.training.batches import Batches
+from bese.training.cluster_crops import ClusterCrops
+from bese.training.conf import FrontConf
+from bese.training.stages import continued_network, corpus_for
+from bese.training.trainer import Trainer
+from bese.training.world import World
+
+log = logging.getLogger(__name__)
+CLUSTERS, SUMMARY = "clusters.pt", "rounds.tsv"
+
+
+@dataclass
+class PseudoLoop:
+    """Round N trains in ``folder``/roundN, from the model of the round before. The last one's is the result."""
+
+    folder: Path
+    conf: FrontConf
+    start: ModelFile
+    sources: Sources
+    world: World
+
+    def __post_init__(self) -> None:
+        assert isinstance(self.conf.objective, AamSettings)
+        self.settings = self.conf.objective
+        self.corpus = corpus_for(self.start.network, self.sources, self.conf)
+        if self.settings.classes > len(self.corpus.speech):
+            raise BeseError(f"objective.classes is more than the {len(self.corpus.speech)} utterances. Lower it.")
+        # How many rounds there are is no part of a round, so a finished loop can be given more.
+        one_round = self.settings.model_copy(update={"rounds": 1, "settled": 1.0})
+        self.round_conf = self.conf.model_copy(update={"objective": one_round})
+
+    def run(self, train: Callable[[Trainer], int]) -> int:
+        """The exit status, as of one training."""
+        world, model, before = self.world, self.start, None
+        rows = ["round\tclusters\tagreement\tcluster_purity\tspeaker_purity\ttrained"]
+        for number in range(1, self.settings.rounds + 1):
+            folder, batches = self.folder / f"round{number}", self._batches(model)
+            try:
+                guessed = self._kept_labels(folder / CLUSTERS, batches, model)
+            except Interrupted as stop:
+                log.warning("Stopped while clustering. The same command resumes from here.")
+                return 128 + stop.args[0]
+            agreed = None if before is None else agreement(before.labels, guessed.labels)
+            settled = agreed is not None and agreed >= self.settings.settled
+            if world.leads:
+                rows.append(self._describe(number, guessed, agreed, settled))
+                write_lines(self.folder / SUMMARY, rows)
+            if settled:
+                break
+            if world.leads and not (folder / FINAL).exists():  # an unfinished loop must not pass for finished
+                (self.folder / FINAL).unlink(missing_ok=True)
+            if status := train(self._trainer(folder, batches, guessed)):
+                return status
+            model, before, last = self._model_in(folder), guessed, folder
+        world.on_leader(lambda: self._publish(last))
+        return 0
+
+    def first_round(self) -> Trainer:
+        """For a rehearsal, which writes nothing."""
+        batches = self._batches(self.start)
+        return self._trainer(self.folder, batches, self._guess(batches, self.start))
+
+    def _batches(self, model: ModelFile) -> Batches:
+        torch.manual_seed(self.conf.seed)
+        objective = Aam(self.settings, continued_network(model, self.corpus, self.conf)).to(self.world.device)
+        return Batches(self.corpus, self.round_conf, objective, self.world)
+
+    def _origin(self, model: ModelFile) -> dict[str, object]:
+        settings = {"classes": self.settings.classes, "seconds": self.conf.clusters.seconds, "seed": self.conf.seed}
+        return {"model": model.fingerprint, "speech": self.corpus.speech.summary(), **settings}
+
+    def _guess(self, batches: Batches, model: ModelFile) -> PseudoLabels:
+        with noting_signals() as batches.requests:
+            return guess_speakers(batches, self.settings.classes, self._origin(model))
+
+    def _kept_labels(self, path: Path, batches: Batches, model: ModelFile) -> PseudoLabels:
+        kept = self.world.on_leader(lambda: PseudoLabels.load(path) if path.exists() else None)
+        if kept is None:
+            kept = self._guess(batches, model)
+            self.world.on_leader(lambda: kept.save(path))
+        elif kept.made_from != self._origin(model):
+            raise BeseError(
+                f"{path.parent}: was clustered with another model, other data or other settings. "
+                "Undo the change to resume, give the conf a new name to train beside it, or delete this round."
+            )
+        return kept
+
+    def _trainer(self, folder: Path, batches: Batches, guessed: PseudoLabels) -> Trainer:
+        objective = batches.objective
+        assert isinstance(objective, Aam)
+        objective.start_from(guessed.centres.repeat(len(self.corpus.augment.speeds), 1))
+        batches.crops = ClusterCrops.like(batches.crops, guessed.labels)
+        inputs = {
+            "data": self.corpus.summary(),
+            "fbank": self.corpus.fbank.plain(),
+            "labels": {"clusters": hashlib.sha256(guessed.labels.astype("<i8").tobytes()).hexdigest()[:16]},
+            "init": {"model": guessed.made_from["model"]},
+        }
+        return Trainer(folder, "front", self.round_conf, inputs, objective, batches, self.world)
+
+    def _model_in(self, folder: Path) -> ModelFile:
+        """Only the leader reads it, so the machines need not share the folder."""
+        return ModelFile.from_content(self.world.on_leader(lambda: ModelFile.load(folder).content()), folder)
+
+    def _describe(self, number: int, guessed: PseudoLabels, agreed: float | None, settled: bool) -> str:
+        """Logs the round, and gives its row of the summary. The true speakers are read for nothing else."""
+        utt2spk = self.sources.utt2spk or self.sources.speech / "utt2spk"
+        pure = purities(guessed.labels, self.corpus.speech.ids.tolist(), utt2spk)
+        text = f"Round {number}: {len(guessed.centres)} clusters"
+        if agreed is not None:
+            text += f", which agree {agreed:.2f} with the last round's"
+        if pure is not None:
+            text += f"; by {utt2spk}, cluster purity is {pure[0]:.2f} and speaker purity {pure[1]:.2f}"
+        log.info(text + ". They have settled, so the loop ends." * settled)
+        figures = ("" if each is None else f"{each:.4f}" for each in (agreed, *(pure or (None, None))))
+        return "\t".join([str(number), str(len(guessed.centres)), *figures, "no" if settled else "yes"])
+
+    def _publish(self, last: Path) -> None:
+        for name in ("conf.yaml", "history.jsonl", FINAL):
+            source, target = last / name, self.folder / name
+            if source.exists() and not (target.exists() and source.read_bytes() == target.read_bytes()):
+                with atomic_path(target) as partial:
+                    shutil.copyfile(source, partial)
+        log.info(f"{self.folder / FINAL}: is the model of {last.name}")
