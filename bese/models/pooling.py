@@ -1,5 +1,7 @@
 """From frames [batch, frames, channels] to one vector an utterance."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 
@@ -20,6 +22,22 @@ class SelfAttentivePooling(nn.Module, AlongTime):
         return (self.time.softmax(self.attention(frames).float(), 1) * frames).sum(1)
 
 
+class _Moments(torch.autograd.Function):
+    """The mean and mean square over frames. By autograd, their gradient takes five passes and a third of a step."""
+
+    @staticmethod
+    def forward(ctx: Any, frames: Tensor) -> tuple[Tensor, Tensor]:
+        ctx.save_for_backward(frames)
+        wide = frames.to(torch.promote_types(frames.dtype, torch.float32), copy=True)
+        return wide.mean(1), wide.mul_(wide).mean(1)
+
+    @staticmethod
+    def backward(ctx: Any, of_mean: Tensor, of_square: Tensor) -> Tensor:
+        (frames,) = ctx.saved_tensors
+        offset, slope = ((each / frames.shape[1]).to(frames.dtype)[:, None] for each in (of_mean, 2 * of_square))
+        return torch.addcmul(offset, frames, slope)
+
+
 class StatisticsPooling(nn.Module, AlongTime):
     """Each channel's mean and deviation."""
 
@@ -28,6 +46,8 @@ class StatisticsPooling(nn.Module, AlongTime):
         self.output_dim = 2 * channels
 
     def forward(self, frames: Tensor) -> Tensor:
+        if self.training and frames.dtype != torch.float16:  # whose range is too narrow for the slope
+            return _with_deviation(*_Moments.apply(frames))
         frames = frames.float()
         return _with_deviation(self.time.mean(frames, 1), self.time.mean(frames * frames, 1))
 
