@@ -16,6 +16,7 @@ data=''                  # in place of all those: a folder with train, test*, va
 exp=''                   # exp/<name of the training dir>
 
 front_conf=''            # conf/laptop.yaml
+pseudo_conf=''           # such as laptop_pseudo, to end stage 3 with the pseudo-label loop
 back_conf=''             # conf/laptop_back.yaml; or none, to score the encoder alone
 fbank_conf=conf/fbank.conf
 test_sets='test* valid*' # the data dirs to score
@@ -65,14 +66,19 @@ if in_stage 3 "front end, in $front"; then
   # utterances apart. It reads no labels. Writes $front/final.pt; if it is stopped, the same command resumes it.
   steps/train_front.sh --cmd "$cuda_cmd" --ngpu "$ngpu" --conf "$front_conf" --fbank-config "$fbank_conf" \
     --init "$init" --packs "$exp/packs" --noise "$data/noise" --rirs "$data/rirs" --valid "$data/valid" \
-    "$data/train" "$front" ${train_data:+"--utt2spk=${utt2spk:-$train_data/utt2spk}"} # read only if the conf asks for labels
+    "$data/train" "$front" ${train_data:+"--utt2spk=${utt2spk:-$train_data/utt2spk}"} # only if the conf wants labels
+  if [ -n "$pseudo_conf" ]; then # cluster the training set, train on the clusters as speakers, and repeat
+    steps/train_pseudo.sh --cmd "$cuda_cmd" --ngpu "$ngpu" --conf "$pseudo_conf" --packs "$exp/packs" \
+      --noise "$data/noise" --rirs "$data/rirs" --valid "$data/valid" "$front/final.pt" "$data/train" "$pseudo" \
+      ${train_data:+"--utt2spk=${utt2spk:-$train_data/utt2spk}"} # to report how pure the clusters are
+  fi
 fi
 
 if in_stage 4 "back end, in $back"; then
   # The encoder stays frozen; a small network learns a variance for each embedding. Writes $back/final.pt, the model.
   steps/train_back.sh --cmd "$cuda_cmd" --ngpu "$ngpu" --conf "$back_conf" \
     --packs "$exp/packs" --noise "$data/noise" --rirs "$data/rirs" --valid "$data/valid" \
-    "${front_model:-$front/final.pt}" "$data/train" "$back"
+    "$encoder" "$data/train" "$back"
 fi
 
 if in_stage 5 "embeddings"; then

@@ -17,8 +17,8 @@ check_options() {
     fail "--table trains every row from the start. Leave out --front-model and --init."
   elif [[ -n $sweep${table:-} && ($stage -gt 3 || $stop_stage -lt 6) ]]; then
     fail "--${table:+table or --}sweep runs stages 3-6 at least, and skips what is finished. Widen --stage and --stop-stage."
-  elif [[ -n $front_model && -n $init ]]; then
-    fail "--front-model takes a front end as it is, and --init trains one further. Give only one of them."
+  elif [[ -n $front_model && -n $init$pseudo_conf ]]; then
+    fail "--front-model takes a front end as it is, and --init and --pseudo-conf train one further. Choose one way."
   elif [[ -n $front_model && " $sweep" = *" front."* ]] || [[ $front_model = *.onnx && -n $sweep ]]; then
     fail "--sweep varies a training that --front-model replaces. Leave one of them out."
   fi
@@ -44,7 +44,8 @@ model_name() {
   printf '%s-%08x' "$(conf_name "$1")" "${sum%% *}"
 }
 
-# Sets front and back, the folders of the two trainings, and model, the file that stage 5 embeds with.
+# Sets the folders of the trainings: front, pseudo (or nothing) and back. Also the files encoder, which stage 4 starts
+# from, and model, which stage 5 embeds with.
 name_experiment() {
   skipped_stages=''
   [ -f "$fbank_conf" ] || fail "$fbank_conf: no such conf. Check the path."
@@ -61,12 +62,20 @@ name_experiment() {
   front=$exp/$_front_folder
   if [ -z "$front_model" ]; then front=$exp/$(conf_name "$front_conf")${_front_folder#'{}'}; fi
 
+  encoder=${front_model:-$front/final.pt} pseudo=''
+  if [ -n "$pseudo_conf" ]; then
+    find_conf pseudo_conf
+    pseudo=$front/$(conf_name "$pseudo_conf") _front_folder+=/$(conf_name "$pseudo_conf")
+    encoder=$pseudo/final.pt
+  fi
+
   if [ "$back_conf" = none ]; then
-    back=$front/none model=${front_model:-$front/final.pt}
+    back=${pseudo:-$front}/none model=$encoder
     skipped_stages+=' 4'
   else
     find_conf back_conf
-    if [[ $front_model = *.onnx ]]; then back=$front/adapted; else back=$front/$(conf_name "$back_conf"); fi
+    back=${pseudo:-$front}/$(conf_name "$back_conf")
+    if [[ $front_model = *.onnx ]]; then back=$front/adapted; fi
     model=$back/final.pt
   fi
   if [ "$node_rank" -gt 0 ]; then skipped_stages+=' 5 6 7'; fi

@@ -10,6 +10,7 @@
 #   --init FILE                 start stage 3 from this model's weights
 #   --utt2spk FILE              speakers of some or all training utterances, for gcl with labels or supervised
 #   --faces FILE                a faces.scp of the training set, for disent and cddl
+#   --pseudo-conf CONF          end stage 3 with the pseudo-label loop, such as laptop_pseudo or paper_pseudo
 #   --sweep GRID                such as "front.objective.lambda=0,2 back.objective.gamma=0,1"; --parallel N
 #   --test-sets "NAME..."       score only these data dirs
 #   --cohort N                  also score with mean subtraction and S-norm against N training utterances
@@ -30,7 +31,7 @@ _script=${BASH_SOURCE[1]:-} # empty when the lines are pasted into a shell, whic
 if [ -n "$_script" ]; then set -euo pipefail; fi
 
 : "${stage=0}" "${stop_stage=7}" "${data=}" "${exp=}" "${front_conf=}" "${back_conf=}" "${fbank_conf=}"
-: "${front_model=}" "${init=}" "${sweep=}" "${parallel=1}" "${test_sets=}" "${cohort=0}" "${paper=}" "${note=}"
+: "${front_model=}" "${init=}" "${pseudo_conf=}" "${sweep=}" "${parallel=1}" "${test_sets=}" "${cohort=0}" "${paper=}" "${note=}"
 : "${skip_bad=false}" "${no_pipes=false}" "${nj=0}" "${cmd=}" "${device=auto}" "${ngpu=0}" "${pack=true}"
 : "${nnodes=1}" "${node_rank=0}" "${master_addr=127.0.0.1}" "${master_port=29500}"
 : "${train_data=}" "${test_data=}" "${trials=}" "${valid_data=}" "${noise_data=}" "${rir_data=}"
@@ -38,7 +39,7 @@ if [ -n "$_script" ]; then set -euo pipefail; fi
 
 # Paths in run.sh start from its folder, and those on the command line from the caller's.
 if [ ! "$_recipe" -ef . ]; then
-  for _name in corpus_root lists data exp front_conf back_conf fbank_conf front_model init trials utt2spk faces \
+  for _name in corpus_root lists data exp front_conf pseudo_conf back_conf fbank_conf front_model init trials utt2spk faces \
     {train,test,valid,noise,rir}_data; do
     if [[ ${!_name:-} = [!/]* && ($_name != *_conf || ${!_name} = */*) ]]; then
       printf -v "$_name" %s "$_recipe/${!_name}"

@@ -1,5 +1,6 @@
 """Guessed speakers for a training set: finding them, keeping them, and judging them."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -9,12 +10,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
+from bese.errors import BeseError
 from bese.formats.text import read_table
 from bese.scoring.clusters import find_clusters, group_means
 from bese.storage import torch_files
 from bese.training.batches import Batches
 from bese.training.kmeans import kmeans
 
+log = logging.getLogger(__name__)
 FORMAT, VERSION = "bese-clusters", 1
 # Above this many utterances, k-means on the device comes first, and linkage joins its centres.
 MOST_TO_LINK = 50_000
@@ -64,7 +67,11 @@ def purities(labels: np.ndarray, ids: Sequence[str], utt2spk: Path) -> tuple[flo
     """
     from sklearn.metrics.cluster import contingency_matrix
 
-    table = read_table(utt2spk) if utt2spk.is_file() else {}
+    try:
+        table = read_table(utt2spk) if utt2spk.is_file() else {}
+    except BeseError as error:  # a report is no reason to stop training
+        log.warning(f"The clusters' purity is not reported. {error}")
+        return None
     known = [at for at, key in enumerate(ids) if table.get(key, key) != key]
     if not known:
         return None

@@ -40,6 +40,8 @@ class PseudoLoop:
     def __post_init__(self) -> None:
         assert isinstance(self.conf.objective, AamSettings)
         self.settings = self.conf.objective
+        if (self.folder / "checkpoints").exists() or ((self.folder / FINAL).exists() and not self._has_rounds()):
+            raise BeseError(f"{self.folder}: holds another kind of training. Give the loop a folder of its own.")
         self.corpus = corpus_for(self.start.network, self.sources, self.conf)
         if self.settings.classes > len(self.corpus.speech):
             raise BeseError(f"objective.classes is more than the {len(self.corpus.speech)} utterances. Lower it.")
@@ -66,7 +68,7 @@ class PseudoLoop:
             if settled:
                 break
             if world.leads and not (folder / FINAL).exists():  # an unfinished loop must not pass for finished
-                (self.folder / FINAL).unlink(missing_ok=True)
+                (self.folder / FINAL).unlink(missing_ok=True)  # it is only a copy of an earlier round's
             if status := train(self._trainer(folder, batches, guessed)):
                 return status
             model, before, last = self._model_in(folder), guessed, folder
@@ -77,6 +79,9 @@ class PseudoLoop:
         """For a rehearsal, which writes nothing."""
         batches = self._batches(self.start)
         return self._trainer(self.folder, batches, self._guess(batches, self.start))
+
+    def _has_rounds(self) -> bool:
+        return (self.folder / "round1" / FINAL).exists()
 
     def _batches(self, model: ModelFile) -> Batches:
         torch.manual_seed(self.conf.seed)

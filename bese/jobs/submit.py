@@ -36,8 +36,10 @@ def _is_ours(program: str) -> bool:
 
 
 def _last_step(checkpoints: Path | None) -> int:
-    paths = checkpoints.glob(f"*-{'[0-9]' * 9}.pt") if checkpoints else ()
-    return max((int(path.stem[-9:]) for path in paths), default=0)
+    """The rounds of a pseudo-label loop lie beside ``checkpoints``, and their steps add up."""
+    folders = [checkpoints, *checkpoints.parent.glob(f"round*/{checkpoints.name}")] if checkpoints else []
+    steps = ([int(path.stem[-9:]) for path in folder.glob(f"*-{'[0-9]' * 9}.pt")] for folder in folders)
+    return sum(max(each, default=0) for each in steps)
 
 
 def submit(words: Sequence[str], arguments: Sequence[str], checkpoints: Path | None = None) -> int:

@@ -58,7 +58,8 @@ def dynamic_gate(losses: Tensor) -> Tensor:
         shares = _log_densities(values, sizes, means, variances).softmax(1)
     between = torch.lerp(means[0], means[1], torch.linspace(0, 1, GATE_STEPS, device=values.device))
     lower, higher = _log_densities(between, sizes, means, variances).T
-    return torch.where(higher > lower, between, means[1]).min().exp()
+    crossing = torch.where(higher > lower, between, means[1]).min().exp()
+    return torch.maximum(crossing, losses.quantile(0.5))  # where there is only one mode, half still pass
 
 
 class Aam(Objective):

@@ -1,4 +1,4 @@
-"""Crops whose class is their cluster. At another speed a voice is another voice, so each speed has classes of its own."""
+"""Crops whose class is their cluster. At another speed a voice is another voice, so each speed has its own classes."""
 
 import numpy as np
 import torch

@@ -125,7 +125,9 @@ class FrontConf(Conf):
     @model_validator(mode="after")
     def _clusters_suit_objective(self) -> "FrontConf":
         if self.objective.type == "aam" and (self.clusters.count or self.clusters.queue_size):
-            raise ValueError("aam finds its own clusters: set clusters.count and queue_size to 0, see objective.classes")
+            raise ValueError(
+                "aam finds its own clusters: set clusters.count and queue_size to 0, see objective.classes"
+            )
         if self.objective.type not in OBJECTIVES:
             return self
         objective = OBJECTIVES[self.objective.type]

@@ -15,6 +15,7 @@ data=data
 exp=exp
 
 front_conf=conf/lambda2.yaml
+pseudo_conf=''             # such as paper_pseudo, to end stage 3 with the pseudo-label loop
 back_conf=conf/gamma1.yaml # or none, to score the encoder alone
 fbank_conf=conf/fbank.conf
 test_sets='test* valid*'   # the data dirs to score
@@ -69,13 +70,17 @@ if in_stage 3 "front end, in $front"; then
   steps/train_front.sh --cmd "$cuda_cmd" --ngpu "$ngpu" --conf "$front_conf" --fbank-config "$fbank_conf" \
     --init "$init" --packs "$exp/packs" --noise "$data/noise" --rirs "$data/rirs" --valid "$data/valid" \
     "$data/train" "$front"
+  if [ -n "$pseudo_conf" ]; then # cluster the training set, train on the clusters as speakers, and repeat
+    steps/train_pseudo.sh --cmd "$cuda_cmd" --ngpu "$ngpu" --conf "$pseudo_conf" --packs "$exp/packs" \
+      --noise "$data/noise" --rirs "$data/rirs" --valid "$data/valid" "$front/final.pt" "$data/train" "$pseudo"
+  fi
 fi
 
 if in_stage 4 "back end, in $back"; then
   # The encoder stays frozen; a small network learns a variance for each embedding. Writes $back/final.pt, the model.
   steps/train_back.sh --cmd "$cuda_cmd" --ngpu "$ngpu" --conf "$back_conf" \
     --packs "$exp/packs" --noise "$data/noise" --rirs "$data/rirs" --valid "$data/valid" \
-    "${front_model:-$front/final.pt}" "$data/train" "$back"
+    "$encoder" "$data/train" "$back"
 fi
 
 if in_stage 5 "embeddings"; then

@@ -120,6 +120,13 @@ SCENARIOS |= {f"back end, {name}": partial(back, *row) for name, row in BACKS.it
 
 
 @scenario
+def the_pseudo_label_loop_gates_without_a_sync(folder, speech, front_model, _):
+    changes = {"objective": {"type": "aam", "rounds": 1, "gate_from": 0, "classes": 3}, "clusters": {"seconds": 0.5}}
+    with mock.patch("bese.objectives.aam.STEPS_PER_GATE", 1):
+        train_counting_syncs(["train-front", f"--init={front_model}", speech], folder, tiny.FRONT, changes, 1)
+
+
+@scenario
 def extraction_gives_the_cpus_embeddings(folder, speech, _, model):
     run("extract", model, speech, folder / "cpu", "--nj=1", "--device=cpu")
     pretend.syncs.clear()
