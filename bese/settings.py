@@ -29,6 +29,8 @@ def _as_meant(key: str, value: Any, kind: Any) -> Any:
         return None
     if value is None and get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel):
         return {}
+    if value is None and get_origin(kind) is dict:
+        return {}
     if value is True and any(int in (each, *get_args(each)) for each in (kind, *choices)) and bool not in choices:
         raise ValueError(f"{key} takes a whole number, not yes, on or true")
     return value

@@ -56,7 +56,7 @@ def read_clip_list(path: Path) -> dict[str, str]:
         except csv.Error:
             cells = [line]
         client, clip = (cells[place] if place < len(cells) else "" for place in places)
-        if client and clip:
+        if client and clip and not clip.isdecimal():  # after a line break in a sentence, votes stand in its place
             digits = re.fullmatch("[0-9a-f]{32,}", client)
             speaker, name = client[:SPEAKER_DIGITS] if digits else as_id(client), path_id(re.split(r"[/\\]", clip)[-1:])
             if clip.lower() != "path" and speakers.setdefault(name, speaker) != speaker:  # joined lists repeat a header

@@ -83,6 +83,8 @@ def test_no_sentence_moves_a_clip(tmp_path):
             rows.append([{"client_id": client, "path": f"{clip}.mp3"}.get(name, sentence) for name in columns])
         path.write_text("\n".join(map("\t".join, rows)), encoding=generator.choice(["utf-8", "utf-8-sig", "utf-16"]))
         assert read_clip_list(path) == {clip: client[:16] for clip, client in truth.items()}
+    path.write_text('client_id\tpath\tsentence\tup\nann\ta.mp3\t"One\nline"\t2\nbob\tb.mp3\t"And\nmore"\t2\n')
+    assert read_clip_list(path) == {"a": "ann", "b": "bob"}
     path.write_text("client_id,path\nann,a.mp3\nbob,a.mp3\n")
     with pytest.raises(BeseError, match=r"tsv:3: an earlier line"):
         read_clip_list(path)
