@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy.linalg.blas import saxpy
 from torch import Tensor
 
 from bese.augment.rooms import Rooms
@@ -76,8 +77,9 @@ def stack_view(
     )
 
 
-def _rms(signal: np.ndarray) -> float:
-    return (float(signal @ signal) / len(signal) + SILENCE) ** 0.5
+def _to_unit_power(signal: np.ndarray, scale: float) -> float:
+    """The factor for ``signal``, which stands for ``scale`` times its values."""
+    return scale / (scale**2 * float(signal.dot(signal)) / len(signal) + SILENCE) ** 0.5
 
 
 @dataclass
@@ -90,23 +92,24 @@ class NoiseKind:
     def draw(self, rng: np.random.Generator, mix: np.ndarray) -> np.ndarray:
         """Overwrites ``mix``, and returns it."""
         talkers = rng.integers(self.talkers[0], self.talkers[1] + 1)
-        self._one(rng, mix, 1.0 if talkers > 1 else self._gain(rng))
-        if talkers > 1:
-            talker = np.empty_like(mix)
-            for _ in range(talkers - 1):
-                mix += self._one(rng, talker, 1.0)
-            mix *= self._gain(rng) / _rms(mix)
+        if talkers == 1:
+            mix *= self._gain(rng) * self._read(rng, mix)
+            return mix
+        first, talker = self._read(rng, mix), np.empty_like(mix)
+        for _ in range(talkers - 1):
+            saxpy(talker, mix, a=self._read(rng, talker) / first)  # scales and adds in one pass
+        mix *= self._gain(rng) * _to_unit_power(mix, first)
         return mix
 
     def _gain(self, rng: np.random.Generator) -> float:
         return 10 ** (-rng.uniform(*self.snr) / 20)
 
-    def _one(self, rng: np.random.Generator, signal: np.ndarray, gain: float) -> np.ndarray:
+    def _read(self, rng: np.random.Generator, signal: np.ndarray) -> float:
+        """Fills ``signal``, and returns the factor that brings it to unit power."""
         index = int(self.members[rng.integers(len(self.members))])
         spare = int(self.clips.lengths[index]) - len(signal)
-        self.clips.fill(signal, index, int(rng.integers(spare + 1 if spare >= 0 else spare + len(signal))))
-        signal *= gain / _rms(signal)
-        return signal
+        start = int(rng.integers(spare + 1 if spare >= 0 else spare + len(signal)))
+        return _to_unit_power(signal, self.clips.fill_unscaled(signal, index, start))
 
 
 class ChannelSampler:

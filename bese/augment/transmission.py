@@ -46,10 +46,23 @@ def through_codec(samples: np.ndarray, rate: int, rng: np.random.Generator) -> n
     decoder.sample_rate, decoder.layout, decoder.extradata = rate, "mono", encoder.extradata
     frame = av.AudioFrame.from_ndarray(samples[None].clip(-1, 1), format=layout, layout="mono")
     frame.sample_rate, frame.pts = rate, 0
-    converter = av.AudioResampler("flt", "mono", rate)
     frames = [each for packet in (*encoder.encode(frame), *encoder.encode(None)) for each in decoder.decode(packet)]
-    decoded = np.concatenate([each.to_ndarray()[0] for one in (*frames, None) for each in converter.resample(one)])
-    return np.resize(decoded[-len(samples) :], len(samples))
+    return np.resize(_joined(frames, rate)[-len(samples) :], len(samples))
+
+
+def _joined(frames: list[Any], rate: int) -> np.ndarray:
+    """Mono frames as float samples at ``rate``. Converting them one by one would take as long as encoding them."""
+    import av
+
+    first = frames[0]
+    kind = first.to_ndarray().dtype
+    samples = np.concatenate([np.frombuffer(each.planes[0], kind, each.samples) for each in frames])
+    if kind == np.float32 and first.sample_rate == rate:
+        return samples
+    whole = av.AudioFrame.from_ndarray(samples[None], format=first.format.name, layout="mono")
+    whole.sample_rate = first.sample_rate
+    converter = av.AudioResampler("flt", "mono", rate)
+    return np.concatenate([each.to_ndarray()[0] for one in (whole, None) for each in converter.resample(one)])
 
 
 def lose_packets(samples: np.ndarray, rate: int, rng: np.random.Generator) -> np.ndarray:

@@ -73,6 +73,11 @@ class Clips:
         """``crop`` into an array that exists, which can spare a copy."""
         out[:] = self.crop(index, start, len(out))
 
+    def fill_unscaled(self, out: np.ndarray, index: int, start: int) -> float:
+        """For a caller that will scale the crop anyway: ``out`` times the result is what ``fill`` gives."""
+        self.fill(out, index, start)
+        return 1.0
+
     def summary(self) -> dict[str, object]:
         """Tells one data set from another when a run resumes."""
         content = hashlib.sha256(self.ids.text.tobytes() + self.lengths.astype("<i8").tobytes())

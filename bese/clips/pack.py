@@ -149,11 +149,17 @@ class Pack(Clips):
         return samples
 
     def fill(self, out: np.ndarray, index: int, start: int) -> None:
-        if start + len(out) > self.lengths[index]:
-            super().fill(out, index, start)
-        else:
+        out *= self.fill_unscaled(out, index, start)
+
+    def fill_unscaled(self, out: np.ndarray, index: int, start: int) -> float:
+        length = int(self.lengths[index])
+        if start + len(out) <= length:
             out[:] = self._words(index, start, len(out))
-            out *= self.scales[index]
+        else:
+            whole = self._words(index, 0, length)
+            for place in range(-(start % length), len(out), length):
+                out[max(place, 0) : place + length] = whole[max(-place, 0) : len(out) - place]
+        return float(self.scales[index])
 
     def _words(self, index: int, start: int, count: int) -> np.ndarray:
         part = int(self.parts[index])

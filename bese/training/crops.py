@@ -175,7 +175,7 @@ class Crops(Dataset[RawBatch | BeseError]):
         bands = () if self.corpus.has_audio else (self.corpus.fbank.num_mel_bins,)
         widths = [max(length, math.ceil(length * max(choices))) for length in lengths]
         speech = [np.empty((len(utterances), width, *bands), np.float32) for width in widths]
-        speeds, cuts = [], []
+        speeds, cuts, tails = [], [], []
         rngs = [self._rng(PLACES, step, position) for position in self.positions]
         for row, (rng, utterance) in enumerate(zip(rngs, utterances.tolist(), strict=True)):
             speeds.append(self._speed(rng))
@@ -185,12 +185,15 @@ class Crops(Dataset[RawBatch | BeseError]):
             targets = [crops[row, :span] for crops, span in zip(speech, spans, strict=True)]
             cuts.append(Cut(targets, sources, rng, self.place))
             cuts[-1].fill(clips)
-            for crops, span in zip(speech, spans, strict=True):
-                crops[row, span:] = 0
+            tails += [crops[row, span:] for crops, span in zip(speech, spans, strict=True) if span < crops.shape[1]]
         if self.corpus.keeps_silence:
+            for tail in tails:
+                tail.fill(np.nan)  # zeros would pass for silence
             suspects = np.any([self.corpus.may_hold_silence(crops) for crops in speech], 0)
             for row in np.flatnonzero(suspects).tolist():
                 cuts[row].fill_again_without_silence(self.corpus)
+        for tail in tails:
+            tail.fill(0)
         return speech, speeds
 
 

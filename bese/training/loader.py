@@ -76,7 +76,7 @@ class Loader:
             None,
             sampler=keys,
             num_workers=self.workers,
-            collate_fn=partial(_hand_over, self.workers * local_ranks()) if self.workers else None,
+            collate_fn=partial(_hand_over, self.workers * local_ranks()) if self.workers else lambda item: item,
             pin_memory=self.pinned,
             worker_init_fn=_start_worker,
         )

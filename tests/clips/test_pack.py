@@ -35,9 +35,9 @@ def test_crops_equal_the_audio_packed_or_not(cli, speech, tmp_path):
         for clips in (pack, pickle.loads(pickle.dumps(pack)), unpacked):
             np.testing.assert_array_equal(clips.crop(index, 1234, 5000), whole[1234:6234])
             np.testing.assert_array_equal(clips.crop(index, 20000, 40000), np.tile(whole, 3)[20000:60000])
-            for count in (len(whole) - 1234, len(whole) - 1233):
+            for count in (len(whole) - 1234, len(whole) - 1233, 2 * len(whole)):
                 clips.fill(out := np.full(count, np.nan, np.float32), index, 1234)
-                np.testing.assert_array_equal(out, np.tile(whole, 2)[1234 : 1234 + count])
+                np.testing.assert_array_equal(out, np.tile(whole, 3)[1234 : 1234 + count])
     with pytest.raises(BeseError, match="packed at 16000 Hz"):
         Pack(tmp_path, 8000)
 

@@ -46,6 +46,8 @@ def test_the_quick_look_misses_no_silence():
     for start in range(40):
         crops[start, 100 + start : 180 + start] = 0
     assert may_hold_silence(crops, 16000).tolist() == [True] * 40 + [False]
+    crops[40, ::20] = 0
+    assert not may_hold_silence(crops, 16000)[40]
 
 
 def test_no_path_hears_silence(cli, model, tmp_path):
