@@ -17,7 +17,7 @@ COMPONENTS_AT_ONCE = 32  # each brings a square matrix of the factors
 
 
 class IVectorSettings(EncoderSettings):
-    """The defaults are those of Kaldi's VoxCeleb recipe."""
+    """The defaults are those of Kaldi's VoxCeleb recipe, but for the session variance, which it lacks."""
 
     type: str = "ivector"
     embedding_dim: int = Field(default=400, ge=2, le=1000)
@@ -29,6 +29,8 @@ class IVectorSettings(EncoderSettings):
     mean_window: NonNegativeInt = 300
     best_components: PositiveInt = 20
     least_posterior: float = Field(default=0.025, ge=0, lt=1)
+    length_norm: bool = True
+    session_variance: float = Field(default=0.5, ge=0, le=100)
 
 
 class Statistics(NamedTuple):
@@ -43,7 +45,7 @@ class Posterior(NamedTuple):
 
 
 class IVector(Encoder):
-    """Its levels are the log of the posterior's variances, then the i-vector again."""
+    """Its levels are the log of its variances, then the i-vector again."""
 
     gives_variance = True
     weights: Tensor
@@ -112,8 +114,13 @@ class IVector(Encoder):
     def forward(self, features: Tensor) -> Encoding:
         whole = torch.ones_like(features[:, :, 0], dtype=torch.int64).sum(1)
         found = self.posterior(self.statistics(features, self.time.lengths if isinstance(self.time, Padded) else whole))
-        levels = torch.cat([found.covariance.diagonal(dim1=1, dim2=2).log(), found.mean], 1)
-        return Encoding(found.mean.float(), levels.float())
+        mean, variance = found.mean, found.covariance.diagonal(dim1=1, dim2=2)
+        if self.settings.length_norm:
+            power = mean.square().mean(1, keepdim=True).clamp(min=1e-12)
+            mean, variance = mean / power.sqrt(), variance / power
+        # The posterior is of this recording's factors. The same voice's differ in another recording, however long.
+        levels = torch.cat([(variance + self.settings.session_variance).log(), mean], 1)
+        return Encoding(mean.float(), levels.float())
 
     def variance(self, levels: Tensor) -> Tensor:
         return levels[:, : self.embedding_dim].exp()

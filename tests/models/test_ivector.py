@@ -94,9 +94,14 @@ def test_the_posterior_follows_its_equations(random_model):
     for c in range(3):
         precision += g[:, c].sum() * loadings[c].T @ inverses[c] @ loadings[c]
         linear += loadings[c].T @ inverses[c] @ sum(g[t, c] * (x[t] - means[c]) for t in range(20))
-    found = random_model(log_mel)
-    torch.testing.assert_close(found.embedding[0], precision.inverse() @ linear, atol=1e-3, rtol=1e-3)
-    torch.testing.assert_close(random_model.variance(found.levels)[0], precision.inverse().diag(), atol=1e-4, rtol=1e-3)
+    w, variance, settings = precision.inverse() @ linear, precision.inverse().diag(), random_model.settings
+    for length_norm, scale, session in ((False, 1, 0), (True, 2 / w.norm(), 0.5)):
+        random_model.settings = settings.model_copy(update={"length_norm": length_norm, "session_variance": session})
+        mean, levels = random_model(log_mel)
+        torch.testing.assert_close(mean[0], scale * w, atol=1e-3, rtol=1e-3)
+        torch.testing.assert_close(
+            random_model.variance(levels)[0], scale**2 * variance + session, atol=1e-4, rtol=2e-3
+        )
     nothing = random_model.posterior(Statistics(torch.zeros(1, 3), torch.zeros(1, 3, 6)))
     assert not nothing.mean.any() and torch.equal(nothing.covariance[0], torch.eye(4).double())
 
@@ -129,7 +134,8 @@ def test_em_never_lowers_the_evidence_and_finds_planted_factors(random_model):
 
 
 def test_it_is_a_front_end_like_any_other_and_resumes_to_the_same_bits(cli, speech, tmp_path, monkeypatch):
-    conf, model = tiny.conf(tmp_path / "c.yaml", tiny.IVECTOR), tmp_path / "whole"
+    raw = {"length_norm": False, "session_variance": 0}
+    conf, model = tiny.conf(tmp_path / "c.yaml", tiny.IVECTOR, encoder=raw), tmp_path / "whole"
     cli("train-front", speech, model, "--conf", conf)
     assert "already trained" in cli("train-front", speech, model, "--conf", conf).err
     assert "other settings" in cli("train-front", speech, model, "--conf", conf, "--set=seed=1", status=1).err
