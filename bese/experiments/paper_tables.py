@@ -29,7 +29,10 @@ def plan_table(
             key.removeprefix("front."): [str(value).lower() if isinstance(value, bool) else str(value)]
             for key, value in paper.training_of(row).items()
         }
-        fronts = sweep.confs(FrontConf, find_conf(conf_folder / row["conf"]), own | shared | given["front"])
+        axes = own | shared | given["front"]
+        if row["objective"] == "em":  # it ignores these, so they would only train it again under another name
+            axes = {key: values for key, values in axes.items() if not key.startswith("train.")}
+        fronts = sweep.confs(FrontConf, find_conf(conf_folder / row["conf"]), axes)
         backs = [NO_BACK_END]
         if row["method"] == "mls":
             if back_conf == NO_BACK_END:
