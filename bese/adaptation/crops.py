@@ -41,13 +41,14 @@ class CropPairs:
 def encode_pairs(network: AdaptedNetwork, recordings: Recordings, hours: float, batch_frames: int = 0) -> CropPairs:
     rate = network.fbank.sample_frequency
     share = max(3600 * hours / max(recordings.total, 1), LEAST_SHARE_SECONDS)
+    detector = "pauses" if network.speech_detector == "sparing" else network.speech_detector  # as it is once adapted
     spoken: list[Encoded] = []
     speechless: list[Encoded] = []
     seconds = 0.0
     for samples in track(recordings.samples, "encoding crops", recordings.total):
         if len(samples) < SHORTEST_PAIR_SECONDS * rate:
             continue
-        spans, found = select(samples, network.fbank, network.speech_detector)
+        spans, found = select(samples, network.fbank, detector)
         speech = joined(samples, spans)
         pairs = list(_pairs(speech, rate)) if speech.any() else []
         pairs = evenly_spaced(pairs, int(np.ceil(len(pairs) * share * rate / len(speech))))

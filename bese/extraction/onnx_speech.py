@@ -77,12 +77,22 @@ def _speech(op: Builder, sound: str, options: FbankOptions, detector: selection.
         owners, seconds = op("Div", op("Mul", places, silero.RATE), silero.CHUNK * rate), silero.CHUNK / silero.RATE
     kept = op("Gather", op("Pad", op.whole(heard), [0, options.window_samples]), owners)
     too_little = op("Less", op.count(sure), math.ceil(selection.LEAST_SPEECH_SECONDS / seconds - 1e-9))
-    if detector == "pauses":
+    if detector in ("pauses", "sparing"):
         run = math.floor(selection.LONG_PAUSE_SECONDS / seconds) + 1
         ends = op("Equal", op.window_counts(op("Not", heard), run, run - 1, run - 1), run)
         paused = op.count(op("Greater", op.window_counts(ends, run, 0, 0), 0))
         too_little = op("Or", too_little, op("Less", paused, math.ceil(selection.TOLERATED_PAUSES_SECONDS / seconds)))
     return op("Compress", sound, op("Or", op("Greater", kept, 0), too_little))
+
+
+def _whole_unless_much_is_cut(op: Builder, samples: str, kept: str, rate: int) -> str:
+    length = op("Shape", samples)
+    tolerated = op(
+        "Min", op("Mul", op.real(length), selection.TOLERATED_SHARE), selection.TOLERATED_PAUSES_SECONDS * rate
+    )
+    whole = op("Less", op.real(op("Sub", length, op("Shape", kept))), tolerated)
+    both = op("Concat", samples, kept, axis=0)
+    return op("Slice", both, op("Where", whole, [0], length), op("Where", whole, length, op("Shape", both)))
 
 
 def listening_to_speech(model: onnx.ModelProto, options: FbankOptions, detector: selection.Detector) -> onnx.ModelProto:
@@ -92,6 +102,8 @@ def listening_to_speech(model: onnx.ModelProto, options: FbankOptions, detector:
     kept = _sound(op, "row", options)
     if detector != "none":
         kept = _speech(op, kept, options, detector, opset)
+    if detector == "sparing":
+        kept = _whole_unless_much_is_cut(op, "row", kept, options.sample_frequency)
     results = [op("Squeeze", each, [0]) for each in op.inline(inner, "network/", op("Unsqueeze", kept, [0]))]
     row, *outputs = (helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, [None]) for name in ("row", *results))
     body = helper.make_graph(op.nodes, "one recording", [row], outputs, op.constants)

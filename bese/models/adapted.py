@@ -21,9 +21,11 @@ class AdaptedNetwork(nn.Module):
     def __init__(self, base: SpeakerNetwork | ForeignEncoder, adapter: Adapter | None = None) -> None:
         super().__init__()
         self.base, self.adapter = base, adapter
-        self.speech_detector: Literal["energy", "silero", "pauses"] = "pauses"
+        self.speech_detector: Literal["energy", "silero", "pauses", "sparing"] = "pauses"
         if isinstance(base, ForeignEncoder):
             self.fbank, self.dim = base.settings.framing(), len(base.probe)
+            if adapter is None:
+                self.speech_detector = "sparing"
         else:
             self.fbank, self.dim = base.fbank, base.dim
             if base.speech_detector != "none":

@@ -18,8 +18,9 @@ from bese.speech.energy import X_VECTOR_OPTIONS, log_energies, voiced_frames
 
 log = logging.getLogger(__name__)
 # "pauses" is silero for recordings with long pauses. Others stay whole, as another toolkit's encoder would get them.
-Detector = Literal["none", "energy", "silero", "pauses"]
-LONG_PAUSE_SECONDS, TOLERATED_PAUSES_SECONDS = 1.0, 3.0
+# "sparing" leaves them even a little digital silence, so that an unadapted encoder agrees with its own toolkit.
+Detector = Literal["none", "energy", "silero", "pauses", "sparing"]
+LONG_PAUSE_SECONDS, TOLERATED_PAUSES_SECONDS, TOLERATED_SHARE = 1.0, 3.0, 0.3
 # Kept on both sides of speech, in chunks of 32 ms: the detector is late for onsets, and short gaps belong to speech.
 MARGIN_CHUNKS = 5
 LIKELY, SURE = 0.5, 0.8
@@ -45,7 +46,7 @@ def vad_beside_audio(folder: Path, detector: Detector) -> dict[str, str]:
             "To use it, train with encoder.speech_detector set to energy or silero."
         )
         return {}
-    log.info(f"{path}: stands in for the {detector.replace('pauses', 'silero')} speech detector")
+    log.info(f"{path}: stands in for the {'energy' if detector == 'energy' else 'silero'} speech detector")
     return read_resolved(path)
 
 
@@ -80,6 +81,11 @@ def select(
 ) -> Selection:
     """``given`` spans stand in for the detector. What would leave too little to embed is not cut."""
     rate, fewest = options.sample_frequency, shortest_samples(options)
+    if detector == "sparing":
+        spans, found = select(samples, options, "pauses", given)
+        tolerated = min(TOLERATED_PAUSES_SECONDS * rate, TOLERATED_SHARE * len(samples))
+        whole = given is None and len(samples) - total(spans) < tolerated
+        return Selection(np.array([[0, len(samples)]]) if whole else spans, found)
     if given is not None and total(given) >= fewest:
         spans = within(given, sound_spans(joined(samples, given), rate))
         if total(spans) >= fewest:

@@ -80,6 +80,12 @@ def test_silence_and_long_pauses_are_cut_alike_in_verify_and_extract(cli, tmp_pa
     assert "by cosine" in cli("verify", path, files["plain"], files["padded"]).out
 
 
+def test_an_unadapted_graph_hears_a_brief_digital_silence_as_in_its_own_toolkit(tmp_path):
+    samples = np.insert(spoken(0, 0), 16000, np.zeros(4000))
+    embedding = bese.load(graphs.write(tmp_path / "m.onnx", "3d-speaker")).embed(samples, 16000)
+    np.testing.assert_allclose(embedding.mean, graphs.expected(FEATURES["3d-speaker"](samples)), atol=2e-4)
+
+
 def with_weights_in(path, location):
     model = graphs.graph("wespeaker")
     tensor = model.graph.initializer[0]
