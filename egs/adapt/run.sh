@@ -11,7 +11,7 @@ exp=exp
 
 domains='speechocean telephone degraded clean' # the last three are copies of LibriSpeech
 split=0            # 0 to 4: which two fifths of speechocean762's speakers are tested
-utterances=350     # of LibriSpeech to adapt on; about 50 minutes
+utterances=350     # of LibriSpeech to adapt on; just under an hour
 nj=0               # jobs; 0 is one a core, up to 8
 ngpu=0
 
