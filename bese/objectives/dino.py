@@ -13,6 +13,7 @@ from bese.models.network import SpeakerNetwork
 from bese.objectives.collective import gather_views
 from bese.objectives.momentum import cosine_tau, follow, frozen_copy
 from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, View, embed_views, in_float32, spread
+from bese.objectives.uniformity import diversity_loss
 
 
 class DinoSettings(ObjectiveSettings):
@@ -27,6 +28,7 @@ class DinoSettings(ObjectiveSettings):
     centre_momentum: float = Field(default=0.9, ge=0, le=1)
     tau: float = Field(default=0.996, ge=0, le=1)
     freeze_prototypes: float = Field(default=0.01, ge=0, le=1)
+    diversity_weight: float = Field(default=0.0, ge=0)
     keep: Literal["student", "teacher"] = "student"
 
 
@@ -36,6 +38,12 @@ def distillation_loss(teacher: Sequence[Tensor], student: Sequence[Tensor]) -> T
     guesses = [logits.log_softmax(1) for logits in student]
     pairs = [(target, guess) for i, target in enumerate(targets) for j, guess in enumerate(guesses) if i != j]
     return torch.stack([-(target * guess).sum(1).mean() for target, guess in pairs]).mean()
+
+
+def entropies(targets: Tensor) -> dict[str, Tensor]:
+    """Of one crop's distribution, and of the batch's. Their difference is what the teacher tells about a crop."""
+    own, shared = torch.special.entr(targets).sum(1).mean(), torch.special.entr(targets.mean(0)).sum()
+    return {"teacher_entropy": own, "teacher_information": shared - own}
 
 
 class DinoHead(nn.Module):
@@ -77,11 +85,15 @@ class Dino(Objective):
             learned = torch.cat(gather_views(learned, len(batch.views)))
             student = self.head.logits(learned, progress >= settings.freeze_prototypes)
             self.newest_centre = teacher.mean(0)
-            loss = distillation_loss(
-                ((teacher - self.centre) / settings.teacher_temperature).chunk(2),
-                (student / settings.student_temperature).chunk(len(batch.views)),
+            targets = (teacher - self.centre) / settings.teacher_temperature
+            total = distillation_loss(
+                targets.chunk(2), (student / settings.student_temperature).chunk(len(batch.views))
             )
-            return Losses(loss, {"distillation": loss, "spread": spread(embeddings)})
+            terms = {"distillation": total, "spread": spread(embeddings), **entropies(targets.softmax(1))}
+            if settings.diversity_weight:
+                terms["diversity"] = diversity_loss(gather_views(embeddings, len(batch.views)))
+                total = total + settings.diversity_weight * terms["diversity"]
+            return Losses(total, terms)
 
     def after_step(self, progress: float) -> dict[str, float]:
         tau = cosine_tau(self.settings.tau, progress)

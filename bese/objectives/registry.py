@@ -14,6 +14,7 @@ from bese.objectives.npc import Npc
 from bese.objectives.objective import Objective
 from bese.objectives.pronce import ProNce
 from bese.objectives.prot import Prot
+from bese.objectives.sdpn import Sdpn
 from bese.objectives.simclr import SimClr
 from bese.objectives.supervised import Supervised
 
@@ -31,6 +32,7 @@ OBJECTIVES: dict[str, type[Objective]] = {
         Aat,
         Chnl,
         Dino,
+        Sdpn,
         Npc,
         Gcl,
         Disent,

@@ -1,6 +1,7 @@
-"""The uniformity loss, which several objectives add."""
+"""Losses that spread embeddings over the sphere, which several objectives add."""
 
 import math
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
@@ -19,3 +20,12 @@ def uniformity_within(rows: Tensor, t: float) -> Tensor:
     itself = torch.eye(count, dtype=torch.bool, device=rows.device)
     exponents = (-t * (2 - 2 * unit @ unit.T)).masked_fill(itself, -torch.inf)
     return exponents.flatten().logsumexp(0) - math.log(count * (count - 1))
+
+
+def diversity_loss(views: Sequence[Tensor]) -> Tensor:
+    """KoLeo: the sum over views of -mean log distance to the nearest other row, on the unit sphere. Each: [N, D]."""
+    unit = normalize(torch.stack(list(views)), dim=2)
+    itself = torch.eye(unit.shape[1], dtype=torch.bool, device=unit.device)
+    nearest = (unit @ unit.mT).masked_fill(itself, -torch.inf).argmax(2, keepdim=True)
+    distances = (unit - unit.gather(1, nearest.expand_as(unit))).norm(dim=2)
+    return -(distances + 1e-8).log().mean(1).sum()

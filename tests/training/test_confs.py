@@ -64,6 +64,9 @@ def test_the_voxceleb_baselines_follow_their_references():
     dino = conf("dino")
     assert (dino.fbank, dino.objective.keep) == ({"num_mel_bins": 80}, "teacher")
     assert (dino.train.optimiser, dino.train.lr, dino.train.weight_decay) == ("sgd", 0.2, 5e-5)
+    sdpn = conf("sdpn")
+    assert (sdpn.encoder, sdpn.fbank, sdpn.objective.keep) == (dino.encoder, dino.fbank, "teacher")
+    assert (sdpn.train.optimiser, sdpn.train.lr) == ("sgd", pytest.approx(0.4 * sdpn.train.batch_size / 256))
     assert conf("simclr").objective.temperature == conf("moco").objective.temperature == 0.03
     assert conf("moco").objective.queue_size == 32768
     for aat in (conf("aat").objective, conf("prot_aat").objective):

@@ -53,6 +53,7 @@ FRONTS = {
     "disent": ({"encoder": tiny.FRAMEWISE, "objective": {"type": "disent", "hidden_dim": 8}}, 1),
     "cddl": ({"objective": {"type": "cddl", "hidden_dim": 8}}, 1),
     "pronce": ({"objective": {"type": "pronce", "queue_size": 8}, "clusters": CLUSTERS}, 1),
+    "sdpn": ({"objective": {"type": "sdpn", "prototypes": 8, "hidden_dim": 8, "local_crops": 2}}, 1),
     "dino": (
         {
             "objective": {"type": "dino", "prototypes": 8, "hidden_dim": 8},

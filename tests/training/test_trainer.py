@@ -49,7 +49,7 @@ def test_labels_names_packing_and_workers_do_not_change_the_weights(cli, speech,
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_ecapa_trains_with_every_objective_and_the_back_end(cli, speech, faces, tmp_path, name):
     clusters = {"count": 0 if name in ("supervised", "disent", "cddl") else 3, "seconds": 0.5}
-    objective = {"type": name, **({"prototypes": 8, "hidden_dim": 8} if name == "dino" else {})}
+    objective = {"type": name, **({"prototypes": 8, "hidden_dim": 8} if name in ("dino", "sdpn") else {})}
     encoder = tiny.FRAMEWISE if name == "disent" else ECAPA
     conf = tiny.conf(tmp_path / "c.yaml", encoder=encoder, objective=objective, clusters=clusters, train={"steps": 2})
     cli("train-front", speech, tmp_path / "front", "--conf", conf, "--set", "run.precision=bfloat16", "--faces", faces)
