@@ -3,14 +3,19 @@
 import itertools
 import logging
 import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
 import soundfile
 import torch
+from to_eer import Learner
 from workload import BATCH, UTTERANCES, Work, Workload
 
 from bese.augment.corpus import Sources
 from bese.augment.waveform import distort
 from bese.cli.main import build_parser
+from bese.conf_files import read_conf
 from bese.features.fbank import Fbank
 from bese.features.options import FbankOptions
 from bese.hardware import keep_freed_memory
@@ -19,21 +24,25 @@ from bese.models.network import SpeakerNetwork
 from bese.models.resnet import ResNetSettings
 from bese.storage.model_file import ModelFile
 from bese.training.conf import FrontConf
+from bese.training.optimisers import learning_rate
 from bese.training.stages import front_trainer
 from bese.training.stepper import Stepper
 from bese.training.trainer import Trainer
 from bese.training.world import World
 
+PAPER = {"train": {"batch_size": BATCH}}
+LEARNING_CONF = Path(__file__).resolve().parents[1] / "egs/librispeech/conf/baselines/aprot.yaml"
 
-def _trainer(workload: Workload, precision: str = "auto") -> Trainer:
+
+def _trainer(workload: Workload, values: dict[str, Any]) -> Trainer:
     keep_freed_memory()
-    conf = FrontConf.model_validate({"train": {"batch_size": BATCH}, "run": {"precision": precision}})
+    conf = FrontConf.model_validate(values)
     sources = Sources(*(workload.root / "packs" / name for name in ("speech", "noise", "rirs")))
     return front_trainer(workload.root / "exp", conf, FbankOptions(), sources, World(torch.device("cpu")))
 
 
 def loader(workload: Workload) -> Work:
-    crops, steps = _trainer(workload).batches.crops, itertools.count()
+    crops, steps = _trainer(workload, PAPER).batches.crops, itertools.count()
 
     def work() -> float:
         # Five passes, so that a round takes about as long as the peer's.
@@ -47,15 +56,29 @@ def loader(workload: Workload) -> Work:
     return work
 
 
-def step(workload: Workload, precision: str = "auto") -> Work:
+def step(workload: Workload, precision: str = "bfloat16") -> Work:
     """Ours includes reading and augmenting the batch; the peer is handed one."""
-    trainer = _trainer(workload, precision)
+    trainer = _trainer(workload, PAPER | {"run": {"precision": precision}})
     stepper, batches = Stepper(trainer.objective, trainer.conf, trainer.world), trainer.batches.between(0, 1000)
     return lambda: BATCH * (stepper.step(next(batches), 1e-3, 0) is not None)
 
 
 def step_in_float32(workload: Workload) -> Work:
     return step(workload, "float32")
+
+
+def aprot(workload: Workload) -> Learner:
+    trainer = _trainer(workload, read_conf(LEARNING_CONF))
+    stepper, batches = Stepper(trainer.objective, trainer.conf, trainer.world), trainer.batches
+    encoder, features = trainer.objective.network.encoder, Fbank(batches.corpus.fbank)
+
+    def steps() -> Iterator[object]:
+        for number, batch in enumerate(batches.between(0, trainer.total)):
+            encoder.train()
+            rate = learning_rate(trainer.conf.train, number, batches.steps_per_epoch, trainer.total)
+            yield stepper.step(batch, rate, number / trainer.total)
+
+    return Learner(steps(), lambda samples: encoder.eval()(features(samples)).embedding)
 
 
 def fbank(workload: Workload) -> Work:

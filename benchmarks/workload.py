@@ -16,6 +16,7 @@ from bese.formats.text import read_table
 Work = Callable[[], float]  # does one round, and returns how many pairs or seconds of audio that was
 RATE = 16000
 UTTERANCES, BATCH, CROP_SECONDS = 256, 64, 1.8
+LEARNING_UTTERANCES, LEARNING_BATCH = 1024, 48
 NOISE_SECONDS = 5  # sslsv cuts MUSAN into pieces this long
 
 
@@ -27,9 +28,9 @@ class Workload:
     def speech(self) -> list[Path]:
         return sorted(self.root.glob("speech/*.wav"))
 
-    def lay_out(self, speech: DataDir, noise: DataDir, rirs: DataDir) -> None:
+    def lay_out(self, speech: DataDir, noise: DataDir, rirs: DataDir, utterances: int = UTTERANCES) -> None:
         categories = read_table(noise.path / "utt2category")
-        self._copy("speech", {"speech": evenly_spaced(speech.utterances, UTTERANCES)})
+        self._copy("speech", {"speech": evenly_spaced(speech.utterances, utterances)})
         self._copy("rirs", {"simulated_rirs/all/all": evenly_spaced(rirs.utterances, 300)})
         kinds = {
             kind: [each for each in noise.utterances if categories[each.id] == kind] or speech.utterances
