@@ -1,5 +1,6 @@
 """Pieces that several networks share."""
 
+import torch
 from torch import Tensor, nn
 
 from bese.models.padding import AlongTime, Padded
@@ -13,10 +14,15 @@ class ConvNorm(nn.Sequential, AlongTime):
 
 
 def conv_norm(
-    inputs: int, outputs: int, kernel: tuple[int, int], stride: tuple[int, int] = (1, 1), dilation: int = 1
+    inputs: int,
+    outputs: int,
+    kernel: tuple[int, int],
+    stride: tuple[int, int] = (1, 1),
+    dilation: int = 1,
+    kind: type[nn.Conv2d] = nn.Conv2d,
 ) -> ConvNorm:
     padding = (kernel[0] // 2, dilation * (kernel[1] // 2))
-    conv = nn.Conv2d(inputs, outputs, kernel, stride, padding, (1, dilation), bias=False)
+    conv = kind(inputs, outputs, kernel, stride, padding, (1, dilation), bias=False)
     nn.init.kaiming_normal_(conv.weight, mode="fan_out", nonlinearity="relu")
     return ConvNorm(conv, nn.BatchNorm2d(outputs))
 
@@ -43,4 +49,7 @@ class SqueezeExcitation(nn.Module, AlongTime):
     def forward(self, maps: Tensor) -> Tensor:
         if isinstance(self.time, Padded):
             return maps * self.gate(self.time.mean(maps, 3, 2))[:, :, None, None]
+        if self.training and maps.is_cpu and maps.dtype != torch.float16:
+            # A mean's gradient is written out in full, in another memory order. A sum's is a view.
+            return maps * self.gate(maps.sum((2, 3)) / (maps.shape[2] * maps.shape[3]))[:, :, None, None]
         return maps * self.gate(nn.functional.adaptive_avg_pool2d(maps, 1).flatten(1))[:, :, None, None]

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from bese.models.encoder import Encoder, EncoderSettings, Encoding
 from bese.models.layers import SqueezeExcitation, conv_norm
 from bese.models.pooling import SelfAttentivePooling, StatisticsPooling
+from bese.models.winograd import BandwiseConv
 
 STAGE_STRIDES = (1, 2, 2, 1)
 PerStage = tuple[PositiveInt, PositiveInt, PositiveInt, PositiveInt]
@@ -27,9 +28,9 @@ class ResidualBlock(nn.Module):
     def __init__(self, inputs: int, outputs: int, stride: int, squeeze_excitation: bool) -> None:
         super().__init__()
         self.branch = nn.Sequential(
-            conv_norm(inputs, outputs, (3, 3), (stride, stride)),
+            conv_norm(inputs, outputs, (3, 3), (stride, stride), kind=BandwiseConv),
             nn.ReLU(inplace=True),
-            conv_norm(outputs, outputs, (3, 3)),
+            conv_norm(outputs, outputs, (3, 3), kind=BandwiseConv),
             SqueezeExcitation(outputs, max(1, outputs // 8)) if squeeze_excitation else nn.Identity(),
         )
         reshaped = stride != 1 or inputs != outputs
@@ -39,6 +40,12 @@ class ResidualBlock(nn.Module):
 
     def forward(self, maps: Tensor) -> Tensor:
         return self.branch(maps).add_(self.shortcut(self.thin_out(maps))).relu_()
+
+
+def _keeping_memory_order(maps: Tensor) -> Tensor:
+    """The same maps, whose gradient comes back channels-last. Any other order would slow the whole last stage."""
+    order = maps.permute(0, 2, 3, 1)
+    return order.flatten().view(order.shape).permute(0, 3, 1, 2)
 
 
 class ResNet(Encoder):
@@ -66,6 +73,8 @@ class ResNet(Encoder):
         for stage in self.stages:
             maps = stage(maps)  # [batch, channels, bands, frames]
             levels.append(self.time.mean(maps.detach(), 3, 2).float())
+        if self.training:
+            maps = _keeping_memory_order(maps)
         frames = maps.permute(0, 3, 2, 1)
         pooled = self.pooling(frames.flatten(2) if self.keeps_bands else frames.mean(2))
         return Encoding(self.output(pooled), torch.cat([*levels, pooled], 1))

@@ -1,4 +1,4 @@
-"""3x3 convolutions with a quarter of the multiplications, by Winograd's algorithm, for inference on one CPU core.
+"""3x3 convolutions on a CPU by Winograd's algorithm: a quarter of the multiplications in inference, half in training.
 
 A core already runs a wide convolution at its arithmetic peak, so only less arithmetic makes it faster. Each tile of
 the input and each kernel becomes a polynomial's values at a few points, where convolving is multiplying.
@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from bese.models.layers import ConvNorm
 
 # With fewer channels, the transforms cost more than the multiplications that they save.
-FEWEST_CHANNELS = 64
+FEWEST_CHANNELS, FEWEST_OUTPUTS_IN_TRAINING = 64, 128
 # Larger tiles would need larger points, whose powers cost float32 its digits.
 TILE_FRAMES, TILE_BANDS = 4, 5
 POINTS = (0, 1, -1, 2, -0.5, 0.5)
@@ -27,14 +27,46 @@ def _transforms(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.linalg.inv(_evaluation(size + 2, size + 2)).T, _evaluation(3, size + 2), _evaluation(size, size + 2).T
 
 
+BAND_TRANSFORMS = [np.ascontiguousarray(each) for each in _transforms(TILE_BANDS)]
 FROM_TILE, FROM_KERNEL, TO_TILE = (
-    np.kron(*pair).astype(np.float32, order="C")
-    for pair in zip(_transforms(TILE_FRAMES), _transforms(TILE_BANDS), strict=True)
+    np.kron(*pair).astype(np.float32, order="C") for pair in zip(_transforms(TILE_FRAMES), BAND_TRANSFORMS, strict=True)
 )
 
 
+def _is_wide_and_plain(conv: nn.Conv2d) -> bool:
+    plain = (conv.kernel_size, conv.stride, conv.dilation) == ((3, 3), (1, 1), (1, 1))
+    return plain and conv.in_channels >= FEWEST_CHANNELS
+
+
+def convolve_by_bands(maps: Tensor, kernels: Tensor) -> Tensor:
+    """For maps one tile high. Time keeps torch's convolution, which runs on every core and has its gradient."""
+    batch, channels, bands, frames = maps.shape
+    from_bands, from_kernel, to_bands = (torch.from_numpy(each).to(maps) for each in BAND_TRANSFORMS)
+    rows = maps.permute(0, 2, 3, 1).reshape(batch, bands, -1)
+    values = from_bands[:, 1:-1].expand(batch, -1, -1).bmm(rows)  # the tile's outer bands are padding
+    points = values.view(batch, -1, 1, frames, channels).unbind(1)
+    taps = torch.einsum("pb,oibt->poti", from_kernel, kernels).contiguous()[:, :, None].unbind()
+    products = [
+        nn.functional.conv2d(point.contiguous().permute(0, 3, 1, 2), tap.permute(0, 3, 1, 2), padding=(0, 1))
+        for point, tap in zip(points, taps, strict=True)
+    ]
+    stacked = torch.cat([each.permute(0, 2, 3, 1) for each in products], 1).flatten(2)
+    return to_bands.expand(batch, -1, -1).bmm(stacked).view(batch, bands, frames, -1).permute(0, 3, 1, 2)
+
+
+class BandwiseConv(nn.Conv2d):
+    """A convolution without bias that trains by ``convolve_by_bands`` where that is faster."""
+
+    def forward(self, maps: Tensor) -> Tensor:
+        exact = maps.is_cpu and not torch.is_autocast_enabled("cpu")  # 16 bits are too few for the transforms
+        wide = _is_wide_and_plain(self) and self.out_channels >= FEWEST_OUTPUTS_IN_TRAINING
+        if self.training and exact and wide and maps.shape[2] == TILE_BANDS:
+            return convolve_by_bands(maps, self.weight)
+        return super().forward(maps)
+
+
 class WinogradConv(nn.Module):
-    """The products go through numpy, whose BLAS is faster than torch's on small matrices."""
+    """For inference on one core. The products go through numpy, whose BLAS is faster than torch's on small matrices."""
 
     def __init__(self, conv: nn.Conv2d) -> None:
         super().__init__()
@@ -62,6 +94,5 @@ def use_winograd(network: nn.Module) -> None:
     """Replace the convolutions that gain by it, in place. The network must be a CPU copy from ``for_inference``."""
     for pair in [module for module in network.modules() if isinstance(module, ConvNorm)]:
         conv = pair[0]
-        plain = (conv.kernel_size, conv.stride, conv.dilation) == ((3, 3), (1, 1), (1, 1))
-        if isinstance(conv, nn.Conv2d) and plain and conv.in_channels >= FEWEST_CHANNELS:
+        if isinstance(conv, nn.Conv2d) and _is_wide_and_plain(conv):
             pair[0] = WinogradConv(conv)
