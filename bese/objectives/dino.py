@@ -13,6 +13,7 @@ from bese.models.network import SpeakerNetwork
 from bese.objectives.collective import gather_views
 from bese.objectives.momentum import cosine_tau, follow, frozen_copy
 from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, View, embed_views, in_float32, spread
+from bese.objectives.sinkhorn import sinkhorn
 from bese.objectives.uniformity import diversity_loss
 
 
@@ -25,6 +26,7 @@ class DinoSettings(ObjectiveSettings):
     prototypes: PositiveInt = 65536
     student_temperature: float = Field(default=0.1, gt=0)
     teacher_temperature: float = Field(default=0.04, gt=0)
+    centring: Literal["mean", "sinkhorn"] = "mean"
     centre_momentum: float = Field(default=0.9, ge=0, le=1)
     tau: float = Field(default=0.996, ge=0, le=1)
     freeze_prototypes: float = Field(default=0.01, ge=0, le=1)
@@ -85,7 +87,10 @@ class Dino(Objective):
             learned = torch.cat(gather_views(learned, len(batch.views)))
             student = self.head.logits(learned, progress >= settings.freeze_prototypes)
             self.newest_centre = teacher.mean(0)
-            targets = (teacher - self.centre) / settings.teacher_temperature
+            if settings.centring == "sinkhorn":
+                targets = sinkhorn(teacher / settings.teacher_temperature)
+            else:
+                targets = (teacher - self.centre) / settings.teacher_temperature
             total = distillation_loss(
                 targets.chunk(2), (student / settings.student_temperature).chunk(len(batch.views))
             )

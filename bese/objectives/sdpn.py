@@ -15,9 +15,8 @@ from bese.models.network import SpeakerNetwork
 from bese.objectives.collective import gather, gather_views
 from bese.objectives.momentum import cosine_tau, follow, frozen_copy
 from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, View, in_float32, spread
+from bese.objectives.sinkhorn import sinkhorn
 from bese.objectives.uniformity import diversity_loss
-
-SINKHORN_ROUNDS = 3
 
 
 class SdpnSettings(ObjectiveSettings):
@@ -33,14 +32,6 @@ class SdpnSettings(ObjectiveSettings):
     diversity_weight: float = Field(default=0.1, ge=0)
     tau: float = Field(default=0.996, ge=0, le=1)
     keep: Literal["student", "teacher"] = "teacher"
-
-
-def sinkhorn(logits: Tensor) -> Tensor:
-    """[N, K] -> each row's distribution, scaled so that the batch uses all K prototypes about equally."""
-    logs = logits.log_softmax(1)
-    for _ in range(SINKHORN_ROUNDS):
-        logs = logs.log_softmax(0).log_softmax(1)
-    return logs.exp()
 
 
 def memax_loss(log_probabilities: Tensor) -> Tensor:
@@ -86,7 +77,8 @@ class Sdpn(Objective):
         learned = self.head(embeddings)
         with in_float32(embeddings):
             prototypes = normalize(self.prototypes.view(settings.prototypes, -1), dim=1).T
-            targets = sinkhorn(normalize(gather(taught), dim=1) @ prototypes.detach() / settings.teacher_temperature)
+            logits = normalize(gather(taught), dim=1) @ prototypes.detach() / settings.teacher_temperature
+            targets = sinkhorn(logits).exp()
             cosines = normalize(torch.stack(gather_views(learned, len(short))), dim=2) @ prototypes
             guesses = (cosines / settings.student_temperature).log_softmax(2)  # [crops, global batch, prototypes]
             distillation = -(targets * guesses).sum(2).mean()

@@ -19,7 +19,8 @@ from bese.objectives.gcl import affinities, generalised_contrastive_loss
 from bese.objectives.mls import constraint_loss, mls_loss
 from bese.objectives.objective import Batch
 from bese.objectives.registry import OBJECTIVES
-from bese.objectives.sdpn import memax_loss, sinkhorn
+from bese.objectives.sdpn import memax_loss
+from bese.objectives.sinkhorn import sinkhorn
 from bese.objectives.uniformity import diversity_loss
 
 D = 4
@@ -280,10 +281,19 @@ def diversity(views):
     return sum(-fmean(math.log(nearest(view, i) + 1e-8) for i in range(len(view))) for view in views)
 
 
-@given(batches, st.sampled_from([0, 0.3]))
-def test_dino_and_its_centre(case, weight):
+def balanced(weights):
+    """Sinkhorn's three rounds."""
+    q = weights / weights.sum(1, keepdims=True)
+    for _ in range(3):
+        q /= q.sum(0)
+        q /= q.sum(1, keepdims=True)
+    return q
+
+
+@given(batches, st.sampled_from([0, 0.3]), st.sampled_from(["mean", "sinkhorn"]))
+def test_dino_and_its_centre(case, weight, centring):
     head = {"hidden_dim": 16, "projection_dim": 3, "prototypes": 5}
-    objective, views = build("dino", case, **head, local_crops=2, diversity_weight=weight)
+    objective, views = build("dino", case, **head, local_crops=2, diversity_weight=weight, centring=centring)
     objective.teacher_head.prototypes.add_(0.3 * torch.randn(5, 3))
     centre = objective.centre.normal_(0, 0.1).numpy().copy()
 
@@ -294,9 +304,10 @@ def test_dino_and_its_centre(case, weight):
         [logits(objective.teacher_head, v) for v in views[:2]],
         [logits(objective.head, v) for v in views],
     )
-    terms = []
+    terms, rows = [], np.concatenate(teacher)
+    targets = (rows - centre) / 0.04 if centring == "mean" else np.log(balanced(np.exp(rows / 0.04)))
     for i, j, row in product(range(2), range(4), range(case[1])):
-        taught, guessed = (teacher[i][row] - centre) / 0.04, student[j][row] / 0.1
+        taught, guessed = targets[i * case[1] + row], student[j][row] / 0.1
         if i != j:
             terms.append(sum(math.exp(-pick(taught[k], taught)) * pick(guessed[k], guessed) for k in range(5)))
     assert fmean(terms) + weight * diversity(views) == loss_of(objective, views)
@@ -322,11 +333,7 @@ def test_sdpn(case):
         rows = np.exp([[cos(row, each) / 0.1 for each in objective.prototypes.view(5, 3)] for row in head(view)])
         return rows / rows.sum(1, keepdims=True)
 
-    q = probabilities(objective.teacher_head, long) ** 4
-    q /= q.sum(1, keepdims=True)
-    for _ in range(3):
-        q /= q.sum(0)
-        q /= q.sum(1, keepdims=True)
+    q = balanced(probabilities(objective.teacher_head, long) ** 4)
     p = [probabilities(objective.head, view) for view in short]
     cross_entropy = fmean(-dot(q[row], np.log(crop[row])) for crop in p for row in range(case[1]))
     mean = np.concatenate(p).mean(0)
@@ -348,8 +355,8 @@ def test_sdpns_teacher_hears_one_clean_crop_and_only_follows_the_student():
 def test_sinkhorn_and_memax(case):
     torch.manual_seed(case[0])
     logits = 40 * (2 * torch.rand(case[1], 7) - 1)
-    torch.testing.assert_close(sinkhorn(logits).sum(1), torch.ones(case[1]))
-    torch.testing.assert_close(sinkhorn(logits[[0] * case[1]]), torch.full_like(logits, 1 / 7))
+    torch.testing.assert_close(sinkhorn(logits).exp().sum(1), torch.ones(case[1]))
+    torch.testing.assert_close(sinkhorn(logits[[0] * case[1]]).exp(), torch.full_like(logits, 1 / 7))
     assert memax_loss(logits.log_softmax(1)) >= 0
     each_used_alike = torch.stack([logits[0].roll(shift) for shift in range(7)])
     assert float(memax_loss(each_used_alike.log_softmax(1))) == pytest.approx(0, abs=1e-5)
