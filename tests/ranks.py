@@ -32,7 +32,7 @@ CASES = {name: {"type": name} for name in [*OBJECTIVES, "mls"]} | {
     "aprot": {"type": "aprot", "lambda": 1},
     "acont": {"type": "acont", "lambda": 1, "uniformity": "within"},
     "alternating": {"type": "aat", "classifier": "batch_norm", "update": "alternating", "classifier_lr": 1e-5},
-    "dino": {"type": "dino", "prototypes": 16, "hidden_dim": 8, "diversity_weight": 0.1},
+    "dino": {"type": "dino", "prototypes": 16, "hidden_dim": 8, "diversity_weight": 0.1, "centring": "sinkhorn"},
     "sdpn": {"type": "sdpn", "prototypes": 16, "hidden_dim": 8, "local_crops": 2},
     "stored": {"type": "simclr"},
     "semi-supervised": {"type": "gcl", "labels": True},

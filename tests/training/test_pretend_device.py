@@ -56,7 +56,7 @@ FRONTS = {
     "sdpn": ({"objective": {"type": "sdpn", "prototypes": 8, "hidden_dim": 8, "local_crops": 2}}, 1),
     "dino": (
         {
-            "objective": {"type": "dino", "prototypes": 8, "hidden_dim": 8},
+            "objective": {"type": "dino", "prototypes": 8, "hidden_dim": 8, "centring": "sinkhorn"},
             "train": {"optimiser": "sgd", "clip_norm": 3},
         },
         1,
