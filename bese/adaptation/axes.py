@@ -47,8 +47,11 @@ class Domain:
         within += PAIR_WEIGHT * _scatter(points[::2] - points[1::2], weights / 4)
         between, total = (_scatter(rows - mean, weights) for rows in (homes, middles))
 
+        # An encoder that ends in a ReLU has the same positive offset on every axis, which says nothing of the audio.
+        offset = mean.mean() if points.min() >= 0 else 0.0
+        shift = mean - offset
         # The mean of a few speakers is mostly those speakers, and that part is taken off (James and Stein).
-        others, power = voices.speakers - 1, max(mean @ mean, 1e-30)
+        others, power = voices.speakers - 1, max(shift @ shift, 1e-30)
         kept = max(0, 1 - np.trace(total) / max(others, 1e-9) / power) * others / (others + 1)
         mismatch = float(kept * power / (power + np.trace(total)))
         need = float(np.interp(mismatch, [FAMILIAR_MISMATCH, NEW_MISMATCH], [0, 1]))
@@ -58,7 +61,8 @@ class Domain:
         noise = _blended(white, (strength * WITHIN_WEIGHT, within), (strength * TOTAL_WEIGHT, total))
         voice = _blended(white if prior is None else prior * scale**2, (strength * BETWEEN_WEIGHT, between))
         scaled = Plda.of_covariances(mean, voice, noise)
-        return cls(Plda(need * kept * mean / scale, scaled.transform * scale, scaled.psi), mismatch, need, trust)
+        centre = (offset + need * kept * shift) / scale
+        return cls(Plda(centre, scaled.transform * scale, scaled.psi), mismatch, need, trust)
 
 
 def _scatter(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:

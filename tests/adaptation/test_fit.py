@@ -62,3 +62,9 @@ def test_own_variances_are_kept_when_there_is_nothing_to_adapt():
     crops = crops._replace(variance=2 / crops.durations[:, :1] * torch.ones(DIM))
     adapter = fit_adapter(Voices.found_in(crops), np.ones(DIM))[0]
     assert all(map(torch.equal, (*adapter(crops), adapter.prior), (crops.mean, crops.variance, torch.ones(DIM))))
+
+
+@pytest.mark.parametrize("strange", [False, True])
+def test_a_final_relu_is_not_taken_for_strange_audio(strange):
+    crops = drawn(45, 12, 1, strange)[0]
+    assert fit_adapter(Voices.found_in(crops._replace(mean=crops.mean.relu())), None)[1].need == strange
