@@ -43,7 +43,7 @@ def distillation_loss(teacher: Sequence[Tensor], student: Sequence[Tensor]) -> T
 
 
 def entropies(targets: Tensor) -> dict[str, Tensor]:
-    """Of one crop's distribution, and of the batch's. Their difference is what the teacher tells about a crop."""
+    """Of one crop's distribution, and what it tells about the crop: how much more the batch's mean has."""
     own, shared = torch.special.entr(targets).sum(1).mean(), torch.special.entr(targets.mean(0)).sum()
     return {"teacher_entropy": own, "teacher_information": shared - own}
 

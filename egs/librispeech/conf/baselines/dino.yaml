@@ -1,5 +1,5 @@
 # DINO with two long and two short crops, and a head scaled to a small corpus. Without DINOv2's centring and diversity,
-# the teacher settles on a handful of classes within a hundred steps.
+# the teacher uses a few dozen of its prototypes, and the embedding a few of its dimensions.
 base: ../short.yaml
 objective:
   type: dino
