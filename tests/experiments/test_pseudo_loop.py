@@ -75,8 +75,12 @@ def test_each_speed_has_its_own_classes_and_a_large_set_goes_through_kmeans(loop
     assert set(PseudoLabels.load(tmp_path / "x/round1/clusters.pt").labels) == set(range(5))
 
 
-def test_two_ranks_run_it(loop, tmp_path):
-    loop("x", "--ngpu=2", "--device=cpu", objective={"rounds": 1})
+def test_two_ranks_run_it(speech, front_model, tmp_path):
+    conf = tiny.conf(tmp_path / "loop.yaml", LOOP, objective={"rounds": 1})
+    options = ["--init", front_model, "--conf", conf, "--ngpu=2", "--device=cpu"]
+    launcher = tiny.start("train-front", speech, tmp_path / "x", *options)
+    launcher.join()
+    assert launcher.exitcode == 0
     assert tiny.same_weights(tmp_path / "x/final.pt", tmp_path / "x/round1/final.pt")
 
 

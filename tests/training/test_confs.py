@@ -4,6 +4,7 @@ import torch
 from bese.augment.corpus import Sources
 from bese.conf_files import read_conf
 from bese.errors import BeseError
+from bese.experiments.training import TrainingJob
 from bese.features.options import FbankOptions
 from bese.settings import parse_settings
 from bese.storage.model_file import ModelFile
@@ -41,6 +42,11 @@ def test_every_shipped_conf_takes_training_steps(speech, faces, front_model, tmp
     if "estimator" in values:
         conf = parse_settings(BackConf, read_conf(path, [*short, "train.statistics_batches=2"]), path)
         trainer = back_trainer(tmp_path, conf, ModelFile.load(front_model), *where)
+    elif values.get("objective", {}).get("type") == "aam":
+        job = TrainingJob(
+            tmp_path, where[0], path, [*short, "clusters.count=0", "clusters.seconds=0.5"], init=front_model
+        )
+        trainer = job.trainer(where[1])
     else:
         trainer = front_trainer(
             tmp_path, parse_settings(FrontConf, read_conf(path, short), path), FbankOptions(), *where
