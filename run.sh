@@ -29,7 +29,9 @@ ngpu=0                   # GPUs to train on; 0 takes one if there is one
 # shellcheck source=utils/recipe.sh
 . "$(dirname "${BASH_SOURCE[0]}")/utils/recipe.sh"
 fill_own_data_defaults # the blanks above, or the toy's; and data=$exp/inputs, which is ours to write to
-name_experiment        # after the confs: front=$exp/laptop, back=$front/laptop_back, model=$back/final.pt
+# Names the outputs after the confs: front=$exp/laptop, encoder=$front/final.pt (or $pseudo/final.pt with the loop),
+# back=$front/laptop_back and model=$back/final.pt. $init, $sweep and $note are options that --help lists.
+name_experiment
 
 if $toy && in_stage 0 "toy corpus"; then
   local/prepare_toy.sh "$data"

@@ -13,8 +13,8 @@ check_options() {
     fail "--extra-data goes with --train-data, or with a recipe in egs/."
   elif [[ -n $train_data && -z $test_data && $stop_stage -ge 5 ]]; then
     fail "stages 5-7 need --test-data. Add it, or --stop-stage 4."
-  elif [[ -n ${table:-} && -n $front_model$init ]]; then
-    fail "--table trains every row from the start. Leave out --front-model and --init."
+  elif [[ -n ${table:-} && -n $front_model$init$pseudo_conf ]]; then
+    fail "--table trains every row as the paper did. Leave out --front-model, --init and --pseudo-conf."
   elif [[ -n $sweep${table:-} && ($stage -gt 3 || $stop_stage -lt 6) ]]; then
     fail "--${table:+table or --}sweep runs stages 3-6 at least, and skips what is finished. Widen --stage and --stop-stage."
   elif [[ -n $front_model && -n $init$pseudo_conf ]]; then

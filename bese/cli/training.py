@@ -49,7 +49,7 @@ def add_commands(commands: Commands) -> None:
 def _add_front_options(parser: argparse.ArgumentParser) -> None:
     add_fbank_option(parser)
     parser.add_argument(
-        "--utt2spk", metavar="FILE", type=Path, help="read only by `supervised`, and by `gcl` with labels"
+        "--utt2spk", metavar="FILE", type=Path, help="for `supervised`, `gcl` with labels, and `aam`'s purity"
     )
     parser.add_argument("--faces", metavar="FILE", type=Path, help="for `disent` and `cddl` (default: DATA/faces.scp)")
     parser.add_argument(

@@ -12,7 +12,7 @@ from torch.nn.functional import normalize
 
 from bese.errors import BeseError
 from bese.formats.text import read_table
-from bese.scoring.clusters import find_clusters, group_means
+from bese.scoring.clusters import MOST_AT_ONCE, find_clusters
 from bese.storage import torch_files
 from bese.training.batches import Batches
 from bese.training.kmeans import kmeans
@@ -42,15 +42,29 @@ def guess_speakers(batches: Batches, count: int, made_from: dict[str, object]) -
     """Every rank calls this, and gets the same answer. A ``count`` of 0 is chosen from the embeddings."""
     world, guard = batches.world, batches.requests.interruptibly
     own = world.on_all(lambda: guard(batches.embed_share))
-    vectors = torch.cat(world.collect(own))
-    parts, points = np.arange(len(vectors)), vectors
-    if len(vectors) > MOST_TO_LINK:
-        centred = normalize(own - vectors.mean(0), dim=1)
-        parts = kmeans(centred, max(MOST_TO_LINK, count), batches.conf.seed, world, guard).labels
-        points = torch.from_numpy(group_means(vectors.numpy(), parts))
-    joined = world.on_leader(lambda: guard(lambda: find_clusters(points.numpy(), count=count or None).labels))
-    labels = joined[parts].astype(np.int64)
-    return PseudoLabels(labels, torch.from_numpy(group_means(vectors.numpy(), labels)), made_from)
+    counts = world.collect(len(own))
+    total, first = sum(counts), sum(counts[: world.rank])
+    parts = np.arange(total)
+    if total > MOST_TO_LINK or count > MOST_AT_ONCE:
+        centred = own - world.total(own.sum(0)) / total
+        wanted = count if count > MOST_AT_ONCE else MOST_TO_LINK
+        parts = kmeans(normalize(centred, dim=1, out=centred), wanted, batches.conf.seed, world, guard).labels
+
+    def means(groups: np.ndarray) -> Tensor:
+        """The ranks exchange sums, since all of a large set's vectors would not fit on each."""
+        sizes = torch.from_numpy(np.bincount(groups))
+        sums = own.new_zeros(len(sizes), own.shape[1])
+        return world.total(sums.index_add_(0, torch.from_numpy(groups[first : first + len(own)]), own)) / sizes[:, None]
+
+    if count <= MOST_AT_ONCE:  # linkage can only be cut at so many clusters
+        points = means(parts).numpy()
+        found = world.on_leader(lambda: guard(lambda: find_clusters(points, count=count or None)))
+        if not found.clear:
+            log.warning(
+                "The training set falls into no distinct voices, so the loop may not help. See objective.classes."
+            )
+        parts = found.labels[parts].astype(np.int64)
+    return PseudoLabels(parts, means(parts), made_from)
 
 
 def agreement(first: np.ndarray, second: np.ndarray) -> float:

@@ -2,17 +2,18 @@
 
 import hashlib
 import logging
-import shutil
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import torch
 
 from bese.augment.corpus import Sources
+from bese.conf_files import write_conf
 from bese.errors import BeseError
 from bese.experiments.pseudo_labels import PseudoLabels, agreement, guess_speakers, purities
-from bese.files import atomic_path, write_lines
+from bese.files import write_lines
 from bese.jobs.signals import Interrupted, noting_signals
 from bese.objectives.aam import Aam, AamSettings
 from bese.storage.model_file import FINAL, ModelFile
@@ -40,7 +41,7 @@ class PseudoLoop:
     def __post_init__(self) -> None:
         assert isinstance(self.conf.objective, AamSettings)
         self.settings = self.conf.objective
-        if (self.folder / "checkpoints").exists() or ((self.folder / FINAL).exists() and not self._has_rounds()):
+        if (self.folder / "checkpoints").exists() or self._holds_a_model_without_rounds():
             raise BeseError(f"{self.folder}: holds another kind of training. Give the loop a folder of its own.")
         self.corpus = corpus_for(self.start.network, self.sources, self.conf)
         if self.settings.classes > len(self.corpus.speech):
@@ -67,9 +68,9 @@ class PseudoLoop:
                 write_lines(self.folder / SUMMARY, rows)
             if settled:
                 break
-            if world.leads and not (folder / FINAL).exists():  # an unfinished loop must not pass for finished
-                (self.folder / FINAL).unlink(missing_ok=True)  # it is only a copy of an earlier round's
-            if status := train(self._trainer(folder, batches, guessed)):
+            trainer = self._trainer(folder, batches, guessed)
+            world.on_leader(partial(self._make_way, number, trainer))
+            if status := train(trainer):
                 return status
             model, before, last = self._model_in(folder), guessed, folder
         world.on_leader(lambda: self._publish(last))
@@ -80,8 +81,21 @@ class PseudoLoop:
         batches = self._batches(self.start)
         return self._trainer(self.folder, batches, self._guess(batches, self.start))
 
-    def _has_rounds(self) -> bool:
-        return (self.folder / "round1" / FINAL).exists()
+    def _holds_a_model_without_rounds(self) -> bool:
+        return (self.folder / FINAL).exists() and not (self.folder / SUMMARY).exists()
+
+    def _make_way(self, number: int, trainer: Trainer) -> None:
+        """Before a round that has work left. Later rounds were built on its end, and the result is no longer final."""
+        done = trainer.folder / FINAL
+        if done.exists() and ModelFile.load(done).training["front"]["steps"] >= trainer.total:
+            return
+        if (later := self.folder / f"round{number + 1}").exists():
+            raise BeseError(
+                f"{trainer.folder}: would train on, but {later.name} started from its end. "
+                f"Undo the change, give the conf a new name, or delete {later.name} and the rounds after it."
+            )
+        if (result := self.folder / FINAL).exists():  # it may hold a calibration
+            result.replace(self.folder / f"final-{ModelFile.load(result).fingerprint}.pt")
 
     def _batches(self, model: ModelFile) -> Batches:
         torch.manual_seed(self.conf.seed)
@@ -101,6 +115,8 @@ class PseudoLoop:
         if kept is None:
             kept = self._guess(batches, model)
             self.world.on_leader(lambda: kept.save(path))
+            if stop := self.world.highest(batches.requests.stop):
+                raise Interrupted(stop)
         elif kept.made_from != self._origin(model):
             raise BeseError(
                 f"{path.parent}: was clustered with another model, other data or other settings. "
@@ -139,9 +155,11 @@ class PseudoLoop:
         return "\t".join([str(number), str(len(guessed.centres)), *figures, "no" if settled else "yes"])
 
     def _publish(self, last: Path) -> None:
-        for name in ("conf.yaml", "history.jsonl", FINAL):
-            source, target = last / name, self.folder / name
-            if source.exists() and not (target.exists() and source.read_bytes() == target.read_bytes()):
-                with atomic_path(target) as partial:
-                    shutil.copyfile(source, partial)
+        write_conf(self.folder / "conf.yaml", self.conf.plain())
+        result, model = self.folder / FINAL, ModelFile.load(last)
+        if not result.exists():
+            model.save(result)
+        elif (before := ModelFile.load(result).fingerprint) != model.fingerprint:  # else it keeps any calibration
+            result.replace(self.folder / f"final-{before}.pt")
+            model.save(result)
         log.info(f"{self.folder / FINAL}: is the model of {last.name}")

@@ -92,6 +92,8 @@ def _matches(row: Record, experiments: Sequence[Experiment]) -> list[tuple[str, 
         wanted[GAMMA] = row.get("gamma", 1)
     found: dict[object, tuple[str, Row]] = {}
     for each in experiments:
+        if "pseudo.objective.type" in each.settings:  # no row of the paper has that loop
+            continue
         if all(each.settings.get(key, UNSTATED.get(key, 0)) == value for key, value in wanted.items()):
             for own in each.rows:
                 first = own.results[0]

@@ -21,7 +21,7 @@ RESULT_KEYS = {"name", "method", "norm", "trials", "eer", "min_dcf", "p_target",
 @dataclass(frozen=True)
 class Run:
     folder: Path
-    stages: dict[str, Path]  # the folders of "front" and "back", where they were trained
+    stages: dict[str, Path]  # the folders of "front", "pseudo" and "back", where they were trained
     settings: Record  # flat: front.objective.lambda, back.seed, ...
     results: list[Record]  # each with its plots' points under "curves"
     uncertainty: Record
@@ -55,6 +55,11 @@ def _read_run(folder: Path) -> Run:
     trained = [each for each in (folder.parent, folder) if (each / "conf.yaml").is_file()]
     confs = [_read_conf(each / "conf.yaml") for each in trained]
     names = ["back"] if len(confs) == 1 and confs[0].get("objective.type") == "mls" else ["front", "back"]
+    above = trained[0].parent if trained else folder
+    if confs and confs[0].get("objective.type") == "aam" and (above / "conf.yaml").is_file():
+        # The pseudo-label loop lies between a front end and its back end.
+        trained, confs = [above, *trained], [_read_conf(above / "conf.yaml"), *confs]
+        names = ["front", "pseudo", "back"]
     settings = {f"{name}.{key}": value for name, conf in zip(names, confs, strict=False) for key, value in conf.items()}
 
     results = read_json(folder / "results.json")

@@ -25,7 +25,9 @@ ngpu=0                         # GPUs to train on; 0 takes one if there is one
 # paste everything above stage 0 into bash, then the stage's lines.
 # shellcheck source=utils/recipe.sh
 . "$(dirname "${BASH_SOURCE[0]}")/utils/recipe.sh"
-name_experiment # after the confs: front=exp/bootstrap, back=$front/mls, model=$back/final.pt
+# Names the outputs after the confs: front=exp/bootstrap, encoder=$front/final.pt (or $pseudo/final.pt with the loop),
+# back=$front/mls and model=$back/final.pt. $init, $sweep and $note are options that --help lists.
+name_experiment
 
 if in_stage 0 "corpora"; then
   local/find_librispeech.sh --download "$download" --large "$large" "$corpus_root" "$data"

@@ -27,7 +27,9 @@ ngpu=0                     # GPUs to train on; 0 takes one if there is one
 # paste everything above stage 0 into bash, then the stage's lines.
 # shellcheck source=utils/recipe.sh
 . "$(dirname "${BASH_SOURCE[0]}")/utils/recipe.sh"
-name_experiment # after the confs: front=exp/lambda5, back=$front/gamma1, model=$back/final.pt
+# Names the outputs after the confs: front=exp/lambda5, encoder=$front/final.pt (or $pseudo/final.pt with the loop),
+# back=$front/gamma1 and model=$back/final.pt. $init, $sweep and $note are options that --help lists.
+name_experiment
 
 if in_stage 0 "corpora"; then
   # VoxCeleb must be requested from its authors, so it is only looked for.
@@ -35,7 +37,7 @@ if in_stage 0 "corpora"; then
 fi
 
 if in_stage 1 "data dirs and trials"; then
-  # $data/test has the O lists. $data/train and $data/valid share the other speakers.
+  # $data/test has the O lists. The other speakers are split between $data/train and $data/valid.
   local/prepare_voxceleb1.sh --valid-speakers "$valid_speakers" --lists "${lists:-$corpus_root/voxceleb1}" \
     "$corpus_root/voxceleb1" "$data"
   local/prepare_musan.sh "$corpus_root/musan" "$data/noise"

@@ -29,7 +29,9 @@ ngpu=0                     # GPUs to train on; 0 takes one if there is one
 # paste everything above stage 0 into bash, then the stage's lines.
 # shellcheck source=utils/recipe.sh
 . "$(dirname "${BASH_SOURCE[0]}")/utils/recipe.sh"
-name_experiment # after the confs: front=exp/lambda2, back=$front/gamma1, model=$back/final.pt
+# Names the outputs after the confs: front=exp/lambda2, encoder=$front/final.pt (or $pseudo/final.pt with the loop),
+# back=$front/gamma1 and model=$back/final.pt. $init, $sweep and $note are options that --help lists.
+name_experiment
 
 if in_stage 0 "corpora"; then
   # VoxCeleb must be requested from its authors, so it is only looked for.
@@ -37,7 +39,8 @@ if in_stage 0 "corpora"; then
 fi
 
 if in_stage 1 "data dirs and trials"; then
-  # $data/test has the O lists and $data/test_all the E and H lists. $data/train and $data/valid share VoxCeleb2 dev.
+  # $data/test has the O lists and $data/test_all the E and H lists. VoxCeleb2 dev is split by speaker into
+  # $data/train and $data/valid.
   local/prepare_voxceleb1.sh --test-only --lists "${lists:-$corpus_root/voxceleb1}" "$corpus_root/voxceleb1" "$data"
   local/prepare_voxceleb2.sh --valid-speakers "$valid_speakers" "$corpus_root/voxceleb2" "$data"
   local/prepare_musan.sh "$corpus_root/musan" "$data/noise"
@@ -47,7 +50,7 @@ add_extra_data # their utterances join $data/train
 
 if in_stage 2 "features and packs"; then
   # Filterbanks: each data dir gets a feats.scp, whose arks are in $exp/fbank. Training does not read its own, since it
-  # distorts the audio afresh at every step: take out `train` to save 58 MB an hour for each 40 bands.
+  # distorts the audio afresh at every step: take out `train` to save about 140 GB.
   for name in train $(utils/list_sets.sh "$data" "$test_sets"); do
     steps/make_fbank.sh --nj "$nj" --cmd "$train_cmd" --fbank-config "$fbank_conf" \
       "$data/$name" "$exp/fbank/$name/log" "$exp/fbank"

@@ -9,6 +9,7 @@ from bese.experiments import pseudo_labels
 from bese.experiments.pseudo_labels import PseudoLabels, purities
 from bese.jobs.submit import _last_step
 from bese.objectives.aam import Aam
+from bese.report.runs import find_runs
 from tests import tiny
 
 LOOP = {
@@ -58,6 +59,30 @@ def test_it_resumes_within_a_round_and_takes_more_rounds(loop, tmp_path):
     assert tiny.same_weights(tmp_path / "whole/final.pt", tmp_path / "cut/final.pt")
     assert "other settings" in loop("cut", objective={"classes": 4}, status=1).err
     assert (tmp_path / "cut/final.pt").exists()
+
+
+def test_a_rerun_keeps_a_calibration_and_a_longer_round_does_not_undercut_the_next(loop, cli, speech, tmp_path):
+    result = tmp_path / "x/final.pt"
+    loop("x")
+    cli("calibrate", result, speech, speech / "trials")
+    calibrated = result.read_bytes()
+    loop("x")
+    assert "delete round2" in loop("x", train={"steps": 8}, status=1).err
+    assert result.read_bytes() == calibrated
+    shutil.rmtree(tmp_path / "x/round2")
+    loop("x", train={"steps": 8})
+    assert [path.read_bytes() for path in tmp_path.glob("x/final-*.pt")] == [calibrated]
+
+
+def test_a_count_too_large_for_linkage_is_met_and_reports_keep_the_front_end(loop, front_model, tmp_path, monkeypatch):
+    monkeypatch.setattr(pseudo_labels, "MOST_AT_ONCE", 3)
+    loop("loop", objective={"rounds": 1})
+    assert rounds(tmp_path / "loop")[0]["clusters"] == "5"
+    shutil.copy(front_model.with_name("conf.yaml"), tmp_path)
+    (tmp_path / "loop/none").mkdir()
+    (tmp_path / "loop/none/results.json").write_text("[]")
+    settings = find_runs([tmp_path])[0].settings
+    assert (settings["front.objective.type"], settings["pseudo.objective.type"]) == ("bootstrap", "aam")
 
 
 def test_it_stops_when_the_clusters_have_settled(loop, tmp_path):
