@@ -38,6 +38,10 @@ class Sources:
     allow_pipes: bool = True
     faces: Path | None = None
 
+    @property
+    def speaker_table(self) -> Path:
+        return self.utt2spk or self.speech / "utt2spk"
+
 
 def open_clips(folder: Path, fbank: FbankOptions, allow_pipes: bool, kind: str = "speech") -> Clips:
     if is_pack(folder):
@@ -155,7 +159,7 @@ class Corpus:
 
     def speakers(self) -> np.ndarray:
         """A number for each utterance. Only the supervised objective calls this."""
-        path = self.sources.utt2spk or self.sources.speech / "utt2spk"
+        path = self.sources.speaker_table
         if not path.exists():
             raise BeseError(f"{path}: not found, and supervised training needs speakers. Give the file with --utt2spk.")
         table, ids = read_table(path), self.speech.ids.tolist()

@@ -1,6 +1,5 @@
 """The pseudo-label loop: cluster the training set, train on the clusters as speakers, and repeat."""
 
-import hashlib
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,6 +19,7 @@ from bese.storage.model_file import FINAL, ModelFile
 from bese.training.batches import Batches
 from bese.training.cluster_crops import ClusterCrops
 from bese.training.conf import FrontConf
+from bese.training.identity import table_fingerprint
 from bese.training.stages import continued_network, corpus_for
 from bese.training.trainer import Trainer
 from bese.training.world import World
@@ -132,7 +132,7 @@ class PseudoLoop:
         inputs = {
             "data": self.corpus.summary(),
             "fbank": self.corpus.fbank.plain(),
-            "labels": {"clusters": hashlib.sha256(guessed.labels.astype("<i8").tobytes()).hexdigest()[:16]},
+            "labels": {"clusters": table_fingerprint(guessed.labels)},
             "init": {"model": guessed.made_from["model"]},
         }
         return Trainer(folder, "front", self.round_conf, inputs, objective, batches, self.world)
@@ -143,7 +143,7 @@ class PseudoLoop:
 
     def _describe(self, number: int, guessed: PseudoLabels, agreed: float | None, settled: bool) -> str:
         """Logs the round, and gives its row of the summary. The true speakers are read for nothing else."""
-        utt2spk = self.sources.utt2spk or self.sources.speech / "utt2spk"
+        utt2spk = self.sources.speaker_table
         pure = purities(guessed.labels, self.corpus.speech.ids.tolist(), utt2spk)
         text = f"Round {number}: {len(guessed.centres)} clusters"
         if agreed is not None:

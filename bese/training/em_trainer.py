@@ -25,7 +25,7 @@ from bese.training.checks import check_collectives, check_device
 from bese.training.conf import Conf
 from bese.training.em_steps import EmSteps
 from bese.training.history import History, status_line
-from bese.training.identity import refuse_if_changed
+from bese.training.identity import finished_run, refuse_if_changed
 from bese.training.trainer import Validate
 from bese.training.world import World
 
@@ -82,12 +82,9 @@ class EmTrainer:
         return {"conf": self.conf.plain(), "inputs": self.inputs, "steps": self.step, "seconds": round(self.seconds, 1)}
 
     def _is_finished(self) -> bool:
-        if not (self.folder / FINAL).exists():
+        if (before := finished_run(self.folder, "front")) is None:
             return False
-        before = ModelFile.load(self.folder / FINAL).training
-        if "front" not in before or "back" in before:
-            raise BeseError(f"{self.folder}: holds a model of the other training stage. Choose another folder.")
-        refuse_if_changed(self.folder, before["front"], self.conf, self.inputs, 1)
+        refuse_if_changed(self.folder, before, self.conf, self.inputs, 1)
         return True
 
     def _prepare_validation(self) -> None:

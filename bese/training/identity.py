@@ -1,14 +1,32 @@
 """Whether a folder's earlier work is this run's."""
 
+import hashlib
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from bese.errors import BeseError
 from bese.features.options import FbankOptions
 from bese.settings import differences, parse_settings
+from bese.storage.model_file import FINAL, ModelFile
 from bese.training.conf import Conf
 
 LENGTH_KEYS = ("train.epochs:", "train.steps:")
+
+
+def table_fingerprint(numbers: np.ndarray) -> str:
+    return hashlib.sha256(numbers.astype("<i8").tobytes()).hexdigest()[:16]
+
+
+def finished_run(folder: Path, stage: str) -> dict[str, Any] | None:
+    """How the folder's model was trained, if it has one."""
+    if not (folder / FINAL).exists():
+        return None
+    stages = ModelFile.load(folder / FINAL).training
+    if stage not in stages or (stage == "front" and "back" in stages):
+        raise BeseError(f"{folder}: holds a model of the other training stage. Choose another folder.")
+    return dict(stages[stage])
 
 
 def refuse_if_changed(folder: Path, before: dict[str, Any], conf: Conf, inputs: dict[str, Any], epoch: int) -> None:

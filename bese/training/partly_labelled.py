@@ -21,7 +21,7 @@ def known_voices(corpus: Corpus) -> tuple[np.ndarray, np.ndarray]:
 
     As in Kaldi, an utterance that is its own speaker has no label.
     """
-    path = corpus.sources.utt2spk or corpus.sources.speech / "utt2spk"
+    path = corpus.sources.speaker_table
     if not path.exists():
         raise BeseError(f"{path}: not found, and objective.labels needs speakers. Give the file with --utt2spk.")
     table, ids = read_table(path), corpus.speech.ids.tolist()

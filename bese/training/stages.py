@@ -1,6 +1,5 @@
 """The two trainings: which network, objective and batches the trainer gets."""
 
-import hashlib
 from pathlib import Path
 
 import torch
@@ -21,6 +20,7 @@ from bese.training.conf import BackConf, Conf, FrontConf
 from bese.training.em_trainer import EmTrainer
 from bese.training.encoded import EncodedBatches
 from bese.training.face_crops import FaceCrops, Faces
+from bese.training.identity import table_fingerprint
 from bese.training.trainer import Trainer
 from bese.training.world import World
 
@@ -31,7 +31,7 @@ def _labels(batches: Batches) -> dict[str, str]:
     tables = {} if noise is None else {"utt2category": noise.categories}
     if crops.groups is not None:  # there are no clusters yet
         tables["utt2spk"] = crops.groups.labels
-    return {name: hashlib.sha256(table.astype("<i8").tobytes()).hexdigest()[:16] for name, table in tables.items()}
+    return {name: table_fingerprint(table) for name, table in tables.items()}
 
 
 def corpus_for(trained: SpeakerNetwork, sources: Sources, conf: Conf) -> Corpus:

@@ -22,7 +22,7 @@ from bese.training.checkpoints import Checkpoints, average_network
 from bese.training.checks import check_machine
 from bese.training.conf import Conf
 from bese.training.history import History, Means, Record, status_line
-from bese.training.identity import refuse_if_changed
+from bese.training.identity import finished_run, refuse_if_changed
 from bese.training.optimisers import learning_rate
 from bese.training.stepper import Stepper
 from bese.training.world import World
@@ -83,15 +83,12 @@ class Trainer:
         return {"conf": self.conf.plain(), "inputs": self.inputs, "steps": self.step, "seconds": round(self.seconds, 1)}
 
     def _is_finished(self) -> bool:
-        if not (self.folder / FINAL).exists():
+        if (before := finished_run(self.folder, self.stage)) is None:
             return False
-        before = ModelFile.load(self.folder / FINAL).training
-        if self.stage not in before or (self.stage == "front" and "back" in before):
-            raise BeseError(f"{self.folder}: holds a model of the other training stage. Choose another folder.")
-        refuse_if_changed(self.folder, before[self.stage], self.conf, self.inputs, self.batches.steps_per_epoch)
-        if before[self.stage]["steps"] < self.total and not self.checkpoints.paths():
+        refuse_if_changed(self.folder, before, self.conf, self.inputs, self.batches.steps_per_epoch)
+        if before["steps"] < self.total and not self.checkpoints.paths():
             raise BeseError(f"{self.checkpoints.folder}: is gone, so this run cannot go on. Train in another folder.")
-        return before[self.stage]["steps"] == self.total
+        return before["steps"] == self.total
 
     def _resume(self, stack: ExitStack) -> None:
         # Only the leader reads it, so the machines need not share this folder.
