@@ -14,7 +14,7 @@ from bese.models.network import SpeakerNetwork
 from bese.objectives.cddl import cddl_losses, one_way_losses
 from bese.objectives.disent import Disent, DisentSettings, confusion
 from tests import tiny
-from tests.objectives.test_losses import batches, cos, pick
+from tests.objectives.by_hand import batches, cos, pick
 
 W, B = 10.0, -5.0
 
