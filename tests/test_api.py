@@ -118,13 +118,15 @@ def test_verify_does_not_judge_short_or_silent_audio(cli, speech, calibrated, tm
     assert f"{words} to judge" in printed and "No decision" in printed and "nan" not in printed
 
 
-def test_help_and_scoring_import_no_torch(speech, tmp_path):
+def test_heavy_libraries_load_only_where_they_are_needed():
     program = (
         "import sys, bese; from bese.cli.main import build_parser; build_parser().format_help();"
         "assert not {'numpy', 'pydantic'} & set(sys.modules);"
         "import bese.scoring.scorer, bese.scoring.calibration, bese.datadirs.validate;"
         "import bese.clips.pack, bese.features.stored;"
-        "assert 'torch' not in sys.modules"
+        "assert 'torch' not in sys.modules;"
+        "import bese.api, bese.extraction.extract, bese.experiments.training;"
+        "assert 'onnx' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", program], cwd=tiny.ROOT, check=False).returncode == 0
 

@@ -1,5 +1,7 @@
 """Entry point. Command modules import their work inside the handlers, so that --help answers at once."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -25,7 +27,15 @@ def build_parser() -> Parser:
     return parser
 
 
+def _collect_less_garbage() -> None:
+    """Walking torch's many objects, as they are made and again at exit, takes a fifth of a short command's time."""
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # the process is ours
+        _collect_less_garbage()
     args = build_parser().parse_args(argv)
     args.argv = sys.argv[1:] if argv is None else list(argv)
     log = show_messages()

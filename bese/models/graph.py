@@ -3,15 +3,17 @@
 import logging
 import os
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import onnx
 import torch
 
 from bese.errors import BeseError
 from bese.features.families import FAMILIES, FrontEndSettings
 from bese.settings import parse_settings
+
+if TYPE_CHECKING:
+    import onnx  # it takes most of a second to load, and our own models do without it
 
 log = logging.getLogger(__name__)
 FAMILY_OF_INPUT = {"feats": "wespeaker", "feature": "3d-speaker", "x": "3d-speaker", "audio_signal": "nemo"}
@@ -29,7 +31,9 @@ class Port:
     dtype: np.dtype
 
     @classmethod
-    def of(cls, value: onnx.ValueInfoProto) -> "Port":
+    def of(cls, value: "onnx.ValueInfoProto") -> "Port":
+        import onnx
+
         kind = value.type.tensor_type
         dtype = onnx.helper.tensor_dtype_to_np_dtype(kind.elem_type or onnx.TensorProto.FLOAT)
         return cls(value.name, tuple(max(size.dim_value, 0) for size in kind.shape.dim), dtype)
@@ -37,7 +41,7 @@ class Port:
 
 @dataclass
 class Graph:
-    model: onnx.ModelProto = field(repr=False)
+    model: "onnx.ModelProto" = field(repr=False)
     source: str  # for messages
 
     def __post_init__(self) -> None:

@@ -21,7 +21,6 @@ from bese.models.network import SpeakerNetwork
 from bese.settings import parse_settings
 from bese.storage import torch_files
 from bese.storage.model_file import ADAPTED_VERSION, FORMAT, ModelFile, existing_model, is_onnx
-from bese.storage.onnx_files import parse_graph, read_graph
 from bese.storage.tracing import traced
 
 SAME_ENCODER_COSINE = 0.999
@@ -97,6 +96,8 @@ def open_model(
     """One of our model files, or an ONNX graph. ``encoder`` is the callable that a model was saved without."""
     path = existing_model(path)
     if is_onnx(path):
+        from bese.storage.onnx_files import read_graph
+
         graph = Graph(read_graph(path), str(path))
         base = ForeignEncoder(graph, graph.front_end(family, sample_rate), str(path))
         return _unadapted(base, graph.model.SerializeToString())
@@ -145,5 +146,7 @@ def _stored_encoder(content: dict[str, Any], source: Path, encoder: Runner | Non
             f"{source}: does not hold its encoder, which could not be turned into a graph. "
             "Open it from Python, with bese.load(path, encoder=...)."
         )
+    from bese.storage.onnx_files import parse_graph
+
     graph = Graph(parse_graph(content["graph"].numpy().tobytes(), source), str(source))
     return ForeignEncoder(graph, settings, str(source), probe)

@@ -9,7 +9,6 @@ from torch import Tensor, nn
 
 from bese.models.foreign import ForeignEncoder, embedding_in
 from bese.models.graph import Graph
-from bese.storage.onnx_files import parse_graph
 
 log = logging.getLogger(__name__)
 CHECKED_SECONDS, LEAST_COSINE = (1.13, 5.3), 0.9999
@@ -28,6 +27,8 @@ class _Embedding(nn.Module):
 
 def traced(encoder: ForeignEncoder) -> Graph | None:
     """None, with a warning, unless the graph agrees with the encoder at other lengths than it was traced at."""
+    from bese.storage.onnx_files import parse_graph
+
     try:
         graph = Graph(parse_graph(_export(encoder), encoder.name), encoder.name)
         copy = ForeignEncoder(graph, encoder.settings, encoder.name)
