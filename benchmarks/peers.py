@@ -1,5 +1,6 @@
 """The peers, called as their own trainer and evaluation call them."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,11 +9,19 @@ import torch
 from to_eer import Learner
 from workload import BATCH, CROP_SECONDS, LEARNING_BATCH, RATE, Work, Workload
 
+from bese.augment.channel import BABBLE_TALKERS
 from bese.hardware import choose_precision
 
 
-def _batches(workload: Workload, size: int = BATCH, seconds: float = CROP_SECONDS) -> Any:
+def _batches(
+    workload: Workload,
+    size: int = BATCH,
+    seconds: float = CROP_SECONDS,
+    talkers: tuple[int, int] = (1, 1),
+    crops: str = "default",
+) -> Any:
     from sslsv.datasets.DataAugmentation import DataAugmentationConfig
+    from sslsv.datasets.Dataset import FrameSamplingEnum
     from sslsv.datasets.SSLDataset import SSLDataset
 
     files = workload.speech()
@@ -21,7 +30,8 @@ def _batches(workload: Workload, size: int = BATCH, seconds: float = CROP_SECOND
         files=[str(path) for path in files],
         labels=[0] * len(files),
         frame_length=round(seconds * RATE),
-        augmentation_config=DataAugmentationConfig(),
+        frame_sampling=FrameSamplingEnum(crops),
+        augmentation_config=DataAugmentationConfig(musan_speech_num=talkers),
     )
     return torch.utils.data.DataLoader(dataset, size, shuffle=True, drop_last=True)
 
@@ -33,9 +43,13 @@ def _byol() -> Any:
     return BYOL(BYOLConfig(projector_output_dim=512), lambda: ResNet34(ResNet34Config(encoder_dim=2048)))
 
 
-def loader(workload: Workload) -> Work:
-    batches = _batches(workload)
+def loader(workload: Workload, talkers: tuple[int, int] = (1, 1)) -> Work:
+    batches = _batches(workload, talkers=talkers)
     return lambda: sum(len(crops) for _, crops, _ in batches)
+
+
+def loader_with_our_babble(workload: Workload) -> Work:
+    return loader(workload, BABBLE_TALKERS)
 
 
 def _step(model: Any, optimiser: torch.optim.Optimizer, crops: torch.Tensor, precision: torch.dtype) -> int:
@@ -43,6 +57,7 @@ def _step(model: Any, optimiser: torch.optim.Optimizer, crops: torch.Tensor, pre
         loss, _ = model.train_step(model(crops, training=True), None, 0, None)
     optimiser.zero_grad()
     loss.backward()
+    model.on_after_backward()
     optimiser.step()
     model.on_train_step_end(0, 100)
     return len(crops)
@@ -58,23 +73,36 @@ def step_in_float32(workload: Workload) -> Work:
     return step(workload, torch.float32)
 
 
-def _simclr(workload: Workload, encoder: torch.nn.Module, seconds: float) -> Learner:
-    """With the temperature of sslsv's VoxCeleb2 conf, and the precision that BESE takes on this CPU."""
-    from sslsv.methods.SimCLR.SimCLR import SimCLR, SimCLRConfig
-
-    model = SimCLR(SimCLRConfig(temperature=0.03, enable_projector=False), lambda: encoder)
-    optimiser, batches = torch.optim.Adam(model.get_learnable_params()), _batches(workload, LEARNING_BATCH, seconds)
+def _learner(model: Any, optimiser: torch.optim.Optimizer, batches: Any) -> Learner:
+    """In the precision that BESE takes on this CPU."""
     precision = choose_precision("auto", torch.device("cpu"))
 
     def steps() -> Iterator[int]:
-        while True:
+        for epoch in itertools.count():
+            model.on_train_epoch_start(epoch, None)
             yield from (_step(model.train(), optimiser, crops, precision) for _, crops, _ in batches)
 
     def embed(samples: torch.Tensor) -> torch.Tensor:
         with torch.autocast("cpu", precision, enabled=precision != torch.float32):
-            return model.eval()(samples)
+            return model.eval().encoder(samples)  # DINO's teacher would lag far behind in so short a run
 
     return Learner(steps(), embed)
+
+
+def _simclr(workload: Workload, encoder: torch.nn.Module, seconds: float) -> Learner:
+    """With the temperature of sslsv's VoxCeleb2 conf."""
+    from sslsv.methods.SimCLR.SimCLR import SimCLR, SimCLRConfig
+
+    model = SimCLR(SimCLRConfig(temperature=0.03, enable_projector=False), lambda: encoder)
+    return _learner(model, torch.optim.Adam(model.get_learnable_params()), _batches(workload, LEARNING_BATCH, seconds))
+
+
+def _small_ecapa() -> torch.nn.Module:
+    """What a user might try on a CPU: an ECAPA-TDNN cut down as ours is."""
+    from sslsv.encoders.ECAPATDNN import ECAPATDNN, ECAPATDNNConfig
+
+    config = ECAPATDNNConfig(encoder_dim=256, channels=[128, 128, 128, 128, 384], attention_channels=32, se_channels=32)
+    return ECAPATDNN(config)
 
 
 def simclr_resnet(workload: Workload) -> Learner:
@@ -84,11 +112,17 @@ def simclr_resnet(workload: Workload) -> Learner:
 
 
 def simclr_small(workload: Workload) -> Learner:
-    """What a user might try on a CPU: an ECAPA-TDNN and crops cut down as ours are."""
-    from sslsv.encoders.ECAPATDNN import ECAPATDNN, ECAPATDNNConfig
+    return _simclr(workload, _small_ecapa(), 1.2)
 
-    config = ECAPATDNNConfig(encoder_dim=256, channels=[128, 128, 128, 128, 384], attention_channels=32, se_channels=32)
-    return _simclr(workload, ECAPATDNN(config), 1.2)
+
+def dino_small(workload: Workload) -> Learner:
+    """With the head, the six crops and the optimiser of sslsv's VoxCeleb2 conf."""
+    from sslsv.methods.DINO.DINO import DINO, DINOConfig
+
+    model = DINO(DINOConfig(tau_scheduler=False), _small_ecapa)
+    decayed, others = model.get_learnable_params()
+    optimiser = torch.optim.SGD([decayed | {"weight_decay": 5e-5}, others], lr=0.2, momentum=0.9)
+    return _learner(model, optimiser, _batches(workload, LEARNING_BATCH, crops="dino"))
 
 
 def fbank(workload: Workload) -> Work:

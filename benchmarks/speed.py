@@ -26,6 +26,7 @@ from bese.datadirs.datadir import DataDir
 # name: (title and unit, cores, target ratio, peer, ours)
 RACES = {
     "loader": ("Augmented pairs of 1.8 s crops, pairs/s", 1, 8.0, peers.loader, ours.loader),
+    "babble": ("The same with 3-7 babble talkers on both sides", 1, None, peers.loader_with_our_babble, ours.loader),
     "step32": ("Training step in float32, batch 64, pairs/s", 2, 1.6, peers.step_in_float32, ours.step_in_float32),
     "step": ("The same with both under bfloat16 autocast, pairs/s", 2, None, peers.step, ours.step),
     "fbank": ("Fbank, x real time", 1, 1.5, peers.fbank, ours.fbank),
@@ -34,6 +35,7 @@ RACES = {
 LEARNERS = {
     "sslsv: SimCLR, Fast ResNet34": peers.simclr_resnet,
     "sslsv: SimCLR, small ECAPA-TDNN": peers.simclr_small,
+    "sslsv: DINO, small ECAPA-TDNN": peers.dino_small,
     "BESE: `aprot`": ours.aprot,
 }
 
@@ -107,30 +109,29 @@ def learn(name: str, workload: Workload, valid: Path, target: float, most_minute
 
 def print_minutes_to_eer(workload: Workload, valid: Path, target: float, most_minutes: float) -> None:
     print(f"| Training | CPU minutes to {target:g} % EER | Lowest EER % seen |\n|---|---|---|")
-    with multiprocessing.get_context("spawn").Pool(len(LEARNERS)) as pool:
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         rows = pool.starmap(learn, [(name, workload, valid, target, most_minutes) for name in LEARNERS], 1)
     print("\n".join(rows))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="a recipe's data folder, with train, noise and rirs; valid for eer")
+    parser.add_argument("data", type=Path, help="a recipe's data folder, with train, and valid for the eer race")
     parser.add_argument("peer_dir", type=Path, help="where `pip install --no-deps --target DIR sslsv` put it")
     parser.add_argument("--races", nargs="+", choices=[*RACES, "eer"], default=[*RACES, "eer"])
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--cpu-time", action="store_true", help="rates on one core, by CPU time: for a busy machine")
     parser.add_argument("--target-eer", type=float, default=20, help="in percent")
-    parser.add_argument("--most-minutes", type=float, default=2, help="of CPU time, for each side to reach it")
+    parser.add_argument("--most-minutes", type=float, default=4, help="of CPU time, for each side to reach it")
     args = parser.parse_args()
-    data = [DataDir(args.data / name) for name in ("train", "noise", "rirs")]
     with tempfile.TemporaryDirectory() as scratch:
         if races := [race for race in args.races if race in RACES]:
             workload = Workload(Path(scratch, "rates"), args.peer_dir)
-            workload.lay_out(*data)
+            workload.lay_out(args.data)
             print_rates(workload, races, args.rounds, args.cpu_time)
         if "eer" in args.races:
             workload = Workload(Path(scratch, "eer"), args.peer_dir)
-            workload.lay_out(*data, LEARNING_UTTERANCES)
+            workload.lay_out(args.data, LEARNING_UTTERANCES)
             print_minutes_to_eer(workload, args.data / "valid", args.target_eer, args.most_minutes)
 
 
