@@ -12,6 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from bese import starter
 from bese.adaptation.adapt import DEFAULT_HOURS, adapt
 from bese.adaptation.recordings import recordings_in
 from bese.audio.inputs import read_input, several
@@ -150,7 +151,7 @@ class Model:
 
 
 def load(
-    path: "str | os.PathLike[str] | Callable[[Tensor], Any]",
+    path: "str | os.PathLike[str] | Callable[[Tensor], Any] | None" = None,
     device: str = "cpu",
     *,
     family: str | None = None,
@@ -159,12 +160,13 @@ def load(
 ) -> Model:
     """Open a model file or its folder, another toolkit's ONNX file, or a torch module or other callable.
 
+    With no ``path``, it is the starter model that comes with BESE.
     ``device`` is cpu, cuda, cuda:N or auto. ``family`` and ``sample_rate`` say what a foreign encoder takes.
     ``encoder`` gives a model file back the callable that it could not hold.
     """
     if callable(path):
         return Model(wrap_callable(path, family, sample_rate), choose_device(device))
-    stored = open_model(Path(path), family, sample_rate, encoder)
+    stored = open_model(starter.FILE if path is None else Path(path), family, sample_rate, encoder)
     if not stored.network.takes_audio:
         raise BeseError(f"{path}: was trained on features that it cannot compute from audio. Use `bese extract`.")
     return Model(stored, choose_device(device))

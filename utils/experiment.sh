@@ -49,6 +49,8 @@ model_name() {
 name_experiment() {
   skipped_stages=''
   [ -f "$fbank_conf" ] || fail "$fbank_conf: no such conf. Check the path."
+  if [[ $init = starter && ! -e starter ]]; then init=$(bese info --path) || exit 1; fi
+  if [[ $front_model = starter && ! -e starter ]]; then front_model=$(bese info --path) || exit 1; fi
   if [ -d "$init" ]; then init=$init/final.pt; fi
   if [ -d "$front_model" ]; then front_model=$front_model/final.pt; fi
 

@@ -76,6 +76,8 @@ while [ $# -gt 0 ]; do
     _option_value=${1#*=}
   elif [[ $_option_default =~ ^(true|false)$ && ! ${2-} =~ ^(true|false)$ ]]; then
     _option_value=true
+  elif [[ $_option_name = init && ($# -lt 2 || $2 = --*) ]]; then
+    _option_value=starter # the model that comes with BESE
   elif [[ $# -lt 2 || $2 =~ ^--[[:alpha:]_-]+$ ]]; then
     _option_fail "$_option_flag needs a value. See --help."
   else

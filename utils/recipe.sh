@@ -7,7 +7,7 @@
 #   --extra-data DIR            one more data dir to train on; give it once for each
 #   --front-conf CONF           --back-conf CONF (or none): a file, or a name such as laptop. --fbank-conf FILE
 #   --front-model FILE          a trained front end, or another toolkit's .onnx encoder, in place of stage 3
-#   --init FILE                 start stage 3 from this model's weights
+#   --init [FILE]               start stage 3 from this model's weights, or from the starter model's
 #   --utt2spk FILE              speakers of some or all training utterances, for gcl with labels or supervised
 #   --faces FILE                a faces.scp of the training set, for disent and cddl
 #   --pseudo-conf CONF          end stage 3 with the pseudo-label loop, such as laptop_pseudo or paper_pseudo

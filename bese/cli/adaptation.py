@@ -5,7 +5,7 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bese.cli.models import MODEL_HELP
+from bese.cli.models import MODEL_HELP, STARTER_HELP
 from bese.cli.parsing import (
     Commands,
     add_audio_options,
@@ -25,9 +25,15 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
+def _begins_with_data(words: list[str]) -> bool:
+    """A model and its audio with OUT forgotten must not pass for audio and OUT."""
+    return len(words) == 2 and Path(words[0]).is_dir() and not (Path(words[0]) / "final.pt").exists()
+
+
 def add_commands(commands: Commands) -> None:
-    details = "It reads no labels. Half an hour from tens of speakers is a good start."
+    details = f"It reads no labels. Half an hour from tens of speakers is a good start. {STARTER_HELP}"
     parser = command(commands, "adapt", adapt, "fit a model, ours or another toolkit's, to your own audio", details)
+    parser.lacks_model = _begins_with_data
     parser.add_argument("model", metavar="MODEL", type=Path, help=MODEL_HELP)
     parser.add_argument("data", metavar="DATA", type=Path, help="a data dir, or a folder of audio")
     parser.add_argument("out", metavar="OUT", type=Path, help="a file such as adapted.pt, or a folder for final.pt")

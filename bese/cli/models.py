@@ -6,9 +6,11 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from bese import starter
 from bese.cli.parsing import (
     Commands,
     Handler,
+    Parser,
     add_device_option,
     add_family_options,
     add_pipe_option,
@@ -23,11 +25,26 @@ if TYPE_CHECKING:
     from bese.scoring.calibration import Calibration
 
 log = logging.getLogger(__name__)
-MODEL_HELP = "a final.pt or its folder, or another toolkit's .onnx encoder"
+MODEL_HELP = "a final.pt or its folder, another toolkit's .onnx encoder, or `starter`"
+STARTER_HELP = "Without MODEL, it is the starter model that comes with BESE."
+
+
+def _begins_with_audio(words: list[str]) -> bool:
+    """A model may have any name, so an existing file is judged by its content."""
+    import zipfile
+
+    from bese.corpora.recordings import AUDIO_SUFFIXES
+
+    if not words or words[0].lower().endswith((".onnx", ".pt", ".pth")):
+        return False
+    first = Path(words[0])
+    if first.is_file() and zipfile.is_zipfile(first):
+        return False
+    return first.is_file() or first.is_fifo() or (not first.is_dir() and first.suffix.lower() in AUDIO_SUFFIXES)
 
 
 def add_commands(commands: Commands) -> None:
-    def add(name: str, run: Handler, summary: str, details: str = "", prints: bool = True) -> argparse.ArgumentParser:
+    def add(name: str, run: Handler, summary: str, details: str = "", prints: bool = True) -> Parser:
         parser = command(commands, name, run, summary, details)
         parser.add_argument("model", metavar="MODEL", type=Path, help=MODEL_HELP)
         add_family_options(parser)
@@ -35,7 +52,9 @@ def add_commands(commands: Commands) -> None:
             parser.add_argument("--json", action="store_true", help="print JSON")
         return parser
 
-    parser = add("verify", verify, "compare two recordings", "A calibrated model also says if they are one speaker.")
+    details = f"A calibrated model also says if they are one speaker. {STARTER_HELP}"
+    parser = add("verify", verify, "compare two recordings", details)
+    parser.lacks_model = _begins_with_audio
     parser.add_argument("enrol", metavar="A", nargs="+", type=Path, help="audio file; several enrol one speaker")
     parser.add_argument("test", metavar="B", type=Path, help="audio file to compare with")
     parser.add_argument(
@@ -46,12 +65,16 @@ def add_commands(commands: Commands) -> None:
         parser.add_argument(f"--channel-{side}", metavar="N", type=positive_int, help=f"of {side.upper()} alone")
     add_device_option(parser, "cpu")
 
-    parser = add("embed", embed, "print the embedding of audio files", "`bese extract` does a whole data dir.")
+    details = f"`bese extract` does a whole data dir. {STARTER_HELP}"
+    parser = add("embed", embed, "print the embedding of audio files", details)
+    parser.lacks_model = _begins_with_audio
     parser.add_argument("files", metavar="FILE", nargs="+", type=Path, help="audio in any common format and rate")
     parser.add_argument("--channel", metavar="N", type=positive_int, help="from 1 (default: the mean of all)")
     add_device_option(parser, "cpu")
 
-    add("info", info, "describe a model: its features, networks, training and calibration")
+    parser = add("info", info, "describe a model: its features, networks, training and calibration", STARTER_HELP)
+    parser.lacks_model = lambda words: not words
+    parser.add_argument("--path", action="store_true", help="print only where its file is")
 
     details = "Use speakers that are in neither the training nor the test data. MODEL may also be a PLDA folder."
     parser = add("calibrate", calibrate, "teach a model to give likelihood ratios and decisions", details, False)
@@ -139,7 +162,11 @@ def info(args: argparse.Namespace) -> None:
     import yaml
 
     from bese.storage.adapted_file import open_model
+    from bese.storage.model_file import existing_model
 
+    if args.path:
+        print(existing_model(args.model))
+        return
     facts = open_model(args.model, args.family, args.sample_rate).facts()
     print(json.dumps(facts) if args.json else yaml.safe_dump(facts, sort_keys=False, default_flow_style=None).rstrip())
 
@@ -164,6 +191,8 @@ def _calibrate_model(args: argparse.Namespace) -> tuple[Path, "Calibration"]:
     if is_onnx(args.model) and args.out is None:
         raise BeseError(f"{args.model}: an ONNX file cannot hold a calibration. Add --out model.pt.")
     out = args.out or model_path(args.model)
+    if out.resolve() == starter.FILE.resolve():
+        raise BeseError("The starter model is part of the package, and stays as it is. Add --out model.pt.")
     out = destination(out) if is_onnx(out) else out
     model = open_model(args.model, args.family, args.sample_rate)
     method = args.method or ("mls" if model.network.has_variance else "cosine")

@@ -2,9 +2,11 @@
 
 import argparse
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
+
+from bese import starter
 
 Commands: TypeAlias = "argparse._SubParsersAction[Any]"
 Handler = Callable[[argparse.Namespace], int | None]
@@ -15,9 +17,29 @@ class Parser(argparse.ArgumentParser):
 
     def __init__(self, **kwargs: Any) -> None:
         super().__init__(allow_abbrev=False, **kwargs)
+        # Given the positional arguments, whether the first, MODEL, was left out for the starter.
+        self.lacks_model: Callable[[list[str]], bool] | None = None
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """argparse cannot tell an optional first argument from the list that follows it."""
+        if self.lacks_model is not None and self.lacks_model(self._positionals_in(args)):
+            args = [str(starter.FILE), *args]
+        return super().parse_known_args(args, namespace)
+
+    def _positionals_in(self, args: Sequence[str]) -> list[str]:
+        found, words = [], iter(args)
+        for word in words:
+            if word == "--":
+                found.extend(words)
+            elif word in self._option_string_actions:
+                if self._option_string_actions[word].nargs != 0:
+                    next(words, None)
+            elif not word.startswith("--"):
+                found.append(word)
+        return found
 
 
-def command(commands: Commands, name: str, run: Handler, summary: str, details: str = "") -> argparse.ArgumentParser:
+def command(commands: Commands, name: str, run: Handler, summary: str, details: str = "") -> Parser:
     parser = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}. {details}")
     parser.set_defaults(run=run)
     return parser

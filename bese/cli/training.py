@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from bese import starter
 from bese.cli.parsing import (
     Commands,
     add_device_option,
@@ -53,7 +54,12 @@ def _add_front_options(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--faces", metavar="FILE", type=Path, help="for `disent` and `cddl` (default: DATA/faces.scp)")
     parser.add_argument(
-        "--init", metavar="MODEL", type=Path, help="go on from its encoder and features, and its conf if none is given"
+        "--init",
+        metavar="MODEL",
+        type=Path,
+        nargs="?",
+        const=starter.FILE,
+        help="go on from its encoder and features, and its conf if none is given; without MODEL, the starter's",
     )
 
 

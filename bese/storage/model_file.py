@@ -8,6 +8,7 @@ from typing import Any
 
 import torch
 
+from bese import starter
 from bese.errors import BeseError
 from bese.features.options import FbankOptions
 from bese.models.estimator import EstimatorSettings
@@ -22,6 +23,8 @@ FINAL = "final.pt"
 
 
 def model_path(path: Path) -> Path:
+    if starter.is_meant(path):
+        return starter.FILE
     return path / FINAL if path.is_dir() else path
 
 

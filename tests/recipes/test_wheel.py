@@ -10,6 +10,7 @@ import sys
 from tests import tiny
 from tests.corpus_trees import voice, write_audio
 from tests.scripts import call, copy_checkout
+from tests.spoken import spoken
 
 
 def install(folder):
@@ -50,11 +51,8 @@ def test_from_a_folder_of_audio_to_a_report_a_sweep_and_the_readme_example(tmp_p
     assert "bese train-back" in printed and "exp/data/sweep/report/report.html" in printed
 
     example = re.search(r"```python\n(.*?)```", (tiny.ROOT / "README.md").read_text(), re.DOTALL)[1]
-    for take, name in enumerate(set(re.findall(r'"(\S+\.wav)"', example))):
-        write_audio(work / name, voice(0, take, 2))
-    model = work / re.search(r'bese\.load\("(.*?/final.pt)"', example)[1]
-    model.parent.mkdir(parents=True)
-    shutil.copy(trained / "final.pt", model)
+    for take, name in enumerate(sorted(re.findall(r'"(\S+\.wav)"', example))):
+        write_audio(work / name, spoken(0, take))
     printed = subprocess.check_output([sys.executable, "-c", example], cwd=work, env=env, text=True)
     score, uncertainty, decision = printed.splitlines()[-1].split()
-    assert float(uncertainty) > 0 and abs(float(score)) < 1e6 and decision == "None"
+    assert float(uncertainty) > 0 and abs(float(score)) < 1e6 and decision == "True"
