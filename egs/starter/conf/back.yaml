@@ -1,4 +1,4 @@
-# The starter model's back end: laptop_back with more shrinkage, and more pairs for its axes. It has no base.
+# The starter model's back end: laptop_back, tuned on more kinds of speech. It has no base.
 estimator:
   hidden_dim: 32
   mean_from: pooling
@@ -10,8 +10,8 @@ estimator:
   restore_length: true
   duration_input: true
   prior: true
-  prior_discount: 0.25
-  variance_scale: 1.7
+  prior_discount: 0.1
+  variance_scale: 1.3
 objective: {gamma: 0}
 augment:
   crop_seconds: 1
