@@ -1,5 +1,6 @@
 import json
 import shutil
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ import bese
 from bese import starter
 from bese.storage.model_file import ModelFile
 from tests import tiny
-from tests.corpus_trees import write_audio
+from tests.corpus_trees import write_audio, write_tables
 from tests.spoken import spoken
 
 
@@ -60,6 +61,21 @@ def test_a_users_own_starter_comes_first(cli, files, model):
     assert cli("info", "--path").out.strip() == str(starter.FILE)
     shutil.copy(model, "starter")
     assert bese.load("starter").fingerprint == bese.load(model).fingerprint != bese.load().fingerprint
+
+
+def test_a_copy_can_be_calibrated_with_or_without_quality(cli, tmp_path):
+    takes = list(product(range(4), range(5)))
+    files = {f"s{s}-{t}": write_audio(tmp_path / f"{s}-{t}.wav", spoken(s, t)[: 20000 + 2000 * t]) for s, t in takes}
+    data = write_tables(
+        tmp_path / "dev",
+        wav_scp="".join(f"{key} {path}\n" for key, path in files.items()),
+        trials="".join(f"{int(a[1] == b[1])} {a} {b}\n" for a, b in combinations(files, 2)),
+    )
+    cli("extract", "starter", data, tmp_path / "embeddings")
+    for options, measures in (([], 4), (["--score-only"], 0)):
+        cli("calibrate", "starter", tmp_path / "embeddings", data / "trials", "--out", tmp_path / "mine.pt", *options)
+        calibration = ModelFile.load(tmp_path / "mine.pt").calibration
+        assert (calibration["targets"], len(calibration["measures"])) == (40, measures)
 
 
 def test_training_and_adapting_start_from_it_and_leave_it_alone(cli, speech, tmp_path):

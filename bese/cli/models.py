@@ -82,6 +82,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("trials", metavar="TRIALS", type=Path, help="labelled trials; hundreds of each kind suffice")
     parser.add_argument("--out", metavar="FILE", type=Path, help="write the calibrated model here (default: MODEL)")
     parser.add_argument("--method", choices=("cosine", "mls", "euclidean"), help="default: mls if there is a back end")
+    parser.add_argument("--score-only", action="store_true", help="leave out duration and uncertainty")
     add_device_option(parser)
     add_pipe_option(parser)
 
@@ -197,7 +198,7 @@ def _calibrate_model(args: argparse.Namespace) -> tuple[Path, "Calibration"]:
     model = open_model(args.model, args.family, args.sample_rate)
     method = args.method or ("mls" if model.network.has_variance else "cosine")
     with embeddings_of(args.data, model, ReadPolicy(not args.no_pipes), args.device) as embeddings:
-        calibration = fit_calibration(embeddings, args.trials, method)
+        calibration = fit_calibration(embeddings, args.trials, method, score_only=args.score_only)
     model.calibration = calibration.to_dict()
     model.save(out)
     return out, calibration
@@ -212,7 +213,7 @@ def _calibrate_plda(args: argparse.Namespace) -> tuple[Path, "Calibration"]:
     if args.out or args.method:
         raise BeseError(f"{args.model}: a PLDA's calibration is stored beside it. Leave out --out and --method.")
     chain = PldaChain.load(args.model)
-    calibration = fit_calibration(Embeddings(args.data), args.trials, "plda", Scorer(plda=chain))
+    calibration = fit_calibration(Embeddings(args.data), args.trials, "plda", Scorer(plda=chain), args.score_only)
     chain.save_calibration(calibration.to_dict())
     return chain.path, calibration
 

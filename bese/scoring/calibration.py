@@ -125,14 +125,15 @@ class Calibration:
 
 
 def fit_calibration(
-    embeddings: Embeddings, trials_path: Path | str, method: str, scorer: Scorer | None = None
+    embeddings: Embeddings, trials_path: Path | str, method: str, scorer: Scorer | None = None, score_only: bool = False
 ) -> Calibration:
     trials = read_trials(trials_path)
     labels = trials.both_classes()
     enrol, test = find_sides(trials, embeddings)
     scores = (scorer or Scorer()).score(enrol, test, method)
+    quality = () if score_only else _side_quality(enrol, test)
     try:
-        return Calibration.fit(scores, labels, *_side_quality(enrol, test), method=method)
+        return Calibration.fit(scores, labels, *quality, method=method)
     except BeseError as error:
         raise BeseError(f"{trials_path}: {error}") from None
 

@@ -58,10 +58,11 @@ fi
 if in_stage 4 "back end and calibration, in $back"; then
   steps/train_back.sh --cmd "$cuda_cmd" --ngpu "$ngpu" --conf "$back_conf" \
     --packs "$exp/packs_back" --noise "$data/noise" --rirs "$data/rirs" "$encoder" "$data/train_back" "$back"
-  # The only use of labels: six numbers that turn a score into a likelihood ratio.
+  # The only use of labels: two numbers that turn a score into a likelihood ratio.
+  # In these pooled trials, duration would tell the corpus rather than the quality.
   steps/extract_embeddings.sh --nj "$nj" --cmd "$cuda_cmd" --ngpu "$ngpu" \
     "$model" "$data/calibration" "$back/embeddings/calibration"
-  bese calibrate --out="$calibrated" -- "$model" "$back/embeddings/calibration" "$data/calibration/trials"
+  bese calibrate --score-only --out="$calibrated" -- "$model" "$back/embeddings/calibration" "$data/calibration/trials"
 fi
 
 if in_stage 5 "embeddings"; then
