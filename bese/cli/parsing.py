@@ -27,7 +27,8 @@ class Parser(argparse.ArgumentParser):
         return super().parse_known_args(args, namespace)
 
     def _positionals_in(self, args: Sequence[str]) -> list[str]:
-        found, words = [], iter(args)
+        found: list[str] = []
+        words = iter(args)
         for word in words:
             if word == "--":
                 found.extend(words)

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from bese.cli.parsing import Commands, Handler, command
+from bese.cli.parsing import Commands, Handler, Parser, command
 
 
 def _download(args: argparse.Namespace) -> None:
@@ -72,7 +72,7 @@ def _number_or_auto(text: str) -> int | None:
 
 def _corpus(
     corpora: Commands, name: str, run: Handler, summary: str, source: str, valid_speakers: int | None = None
-) -> argparse.ArgumentParser:
+) -> Parser:
     parser = command(corpora, name, run, summary)
     parser.add_argument("corpus", type=Path, metavar=source)
     parser.add_argument("out", type=Path, metavar="OUT_ROOT" if valid_speakers else "DATA_DIR")
