@@ -19,9 +19,9 @@ from bese.conf_files import read_conf
 from bese.features.fbank import Fbank
 from bese.features.options import FbankOptions
 from bese.hardware import keep_freed_memory
-from bese.models.estimator import EstimatorSettings
-from bese.models.network import SpeakerNetwork
-from bese.models.resnet import ResNetSettings
+from bese.networks.estimator import EstimatorSettings
+from bese.networks.network import SpeakerNetwork
+from bese.networks.resnet import ResNetSettings
 from bese.storage.model_file import ModelFile
 from bese.training.conf import FrontConf
 from bese.training.optimisers import learning_rate

@@ -13,8 +13,8 @@ from bese.augment.corpus import Sources
 from bese.conf_files import merged
 from bese.errors import BeseError
 from bese.features.options import FbankOptions
-from bese.models.estimator import EstimatorSettings
-from bese.models.network import SpeakerNetwork
+from bese.networks.estimator import EstimatorSettings
+from bese.networks.network import SpeakerNetwork
 from bese.objectives.mls import Mls, MlsSettings
 from bese.objectives.objective import Batch
 from bese.objectives.registry import OBJECTIVES

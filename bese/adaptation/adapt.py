@@ -11,9 +11,9 @@ from bese.adaptation.recordings import Recordings
 from bese.adaptation.voices import Voices
 from bese.errors import BeseError
 from bese.extraction.extract import GPU_BATCH_FRAMES
-from bese.models.adapted import AdaptedNetwork
-from bese.models.network import SpeakerNetwork
-from bese.models.winograd import use_winograd
+from bese.networks.adapted import AdaptedNetwork
+from bese.networks.network import SpeakerNetwork
+from bese.networks.winograd import use_winograd
 from bese.storage.adapted_file import AdaptedFile, StoredModel
 
 DEFAULT_HOURS = 4.0

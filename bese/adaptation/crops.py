@@ -11,8 +11,8 @@ from bese.adaptation.recordings import Recordings
 from bese.audio.spans import joined
 from bese.datadirs.datadir import evenly_spaced
 from bese.errors import BeseError
-from bese.models.adapted import AdaptedNetwork
-from bese.models.adapter import Encoded
+from bese.networks.adapted import AdaptedNetwork
+from bese.networks.adapter import Encoded
 from bese.progress import track
 from bese.scoring.methods import cosine, unit
 from bese.speech.selection import select

@@ -6,7 +6,7 @@ import torch
 from bese.adaptation.axes import Domain
 from bese.adaptation.variance import fit_variance
 from bese.adaptation.voices import Voices
-from bese.models.adapter import Adapter
+from bese.networks.adapter import Adapter
 from bese.scoring.methods import cosine, mls
 from bese.scoring.metrics import eer_and_min_dcf
 

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from bese.adaptation.voices import Voices
-from bese.models.adapter import Adapter
+from bese.networks.adapter import Adapter
 
 PAIRS = 6000
 # Where the weights of MEASURES start, and stay when there is little data: variance falls as speech grows.

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import torch
 
-from bese.models.adapter import Encoded
+from bese.networks.adapter import Encoded
 from bese.scoring.clusters import find_clusters
 from bese.scoring.methods import cosine, unit
 

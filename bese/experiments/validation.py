@@ -10,7 +10,7 @@ from bese.clips.clips import ReadPolicy
 from bese.datadirs.datadir import DataDir
 from bese.errors import BeseError, examples
 from bese.extraction.feature_source import find_features
-from bese.models.network import SpeakerNetwork
+from bese.networks.network import SpeakerNetwork
 from bese.scoring.methods import cosine, mls
 from bese.scoring.metrics import eer_and_min_dcf
 from bese.trials.keys import match_keys

@@ -21,8 +21,8 @@ from bese.formats.segments import Utterance
 from bese.formats.text import read_table, write_table
 from bese.hardware import choose_device
 from bese.jobs.shards import LeaveOut, ShardedWork, digest, file_stamps, join_scps
-from bese.models.adapted import Network
-from bese.models.winograd import use_winograd
+from bese.networks.adapted import Network
+from bese.networks.winograd import use_winograd
 from bese.storage.adapted_file import StoredModel
 
 log = logging.getLogger(__name__)

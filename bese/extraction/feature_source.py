@@ -26,7 +26,7 @@ from bese.features.stored import (
 from bese.formats.locations import read_resolved
 from bese.formats.segments import Utterance
 from bese.jobs.shards import LeaveOut
-from bese.models.adapted import AdaptedNetwork, Network
+from bese.networks.adapted import AdaptedNetwork, Network
 from bese.settings import differences
 from bese.speech.selection import given_spans, select, vad_beside_audio
 

@@ -16,11 +16,11 @@ from bese.extraction.onnx_builder import Builder
 from bese.features.families import KaldiFrontEnd, front_end
 from bese.features.fbank import ENERGY_FLOOR, Fbank
 from bese.features.options import FbankOptions
-from bese.models.adapted import Network
-from bese.models.adapter import Adapter, Encoded, durations
-from bese.models.foreign import NEMO_FRAME_MULTIPLE, ForeignEncoder
-from bese.models.graph import Graph
-from bese.models.network import SpeakerNetwork
+from bese.networks.adapted import Network
+from bese.networks.adapter import Adapter, Encoded, durations
+from bese.networks.foreign import NEMO_FRAME_MULTIPLE, ForeignEncoder
+from bese.networks.graph import Graph
+from bese.networks.network import SpeakerNetwork
 from bese.storage.tracing import traced
 
 OPSET = 18

@@ -11,7 +11,7 @@ from bese.augment.settings import AugmentSettings
 from bese.augment.waveform import distort_one
 from bese.datadirs.datadir import evenly_spaced
 from bese.errors import BeseError
-from bese.models.adapted import Network
+from bese.networks.adapted import Network
 
 FORMAT, VERSION = "bese-uncertainty", 1
 SECONDS = 4.0

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.func import functional_call
 from torch.nn.functional import normalize, softplus
 
-from bese.models.network import SpeakerNetwork
+from bese.networks.network import SpeakerNetwork
 from bese.objectives.aprot import AProt, AProtSettings
 from bese.objectives.collective import scale_gradient
 from bese.objectives.objective import Losses, View

@@ -8,8 +8,8 @@ from pydantic import Field, PositiveInt
 from torch import Tensor
 from torch.nn.functional import cosine_similarity
 
-from bese.models.layers import mlp
-from bese.models.network import SpeakerNetwork
+from bese.networks.layers import mlp
+from bese.networks.network import SpeakerNetwork
 from bese.objectives.collective import gather_views
 from bese.objectives.momentum import cosine_tau, follow, frozen_copy
 from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, embed_views, in_float32, spread

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor, nn
 
-from bese.models.layers import mlp
-from bese.models.network import SpeakerNetwork
+from bese.networks.layers import mlp
+from bese.networks.network import SpeakerNetwork
 from bese.objectives.audiovisual import FaceObjective, FaceSettings, mismatch, similarities
 from bese.objectives.collective import gather_views
 from bese.objectives.objective import Batch, Losses, in_float32, spread

@@ -5,9 +5,9 @@ from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 from torch.func import functional_call
 
-from bese.models.framewise import Framewise
-from bese.models.layers import mlp
-from bese.models.network import SpeakerNetwork
+from bese.networks.framewise import Framewise
+from bese.networks.layers import mlp
+from bese.networks.network import SpeakerNetwork
 from bese.objectives.audiovisual import FaceObjective, FaceSettings, mismatch, similarities
 from bese.objectives.collective import gather, gather_views
 from bese.objectives.objective import Batch, Losses, in_float32, spread

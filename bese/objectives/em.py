@@ -6,8 +6,8 @@ import torch
 from pydantic import Field, NonNegativeInt, PositiveInt
 from torch import Tensor
 
-from bese.models import mixture
-from bese.models.ivector import COMPONENTS_AT_ONCE, IVector, Statistics
+from bese.networks import mixture
+from bese.networks.ivector import COMPONENTS_AT_ONCE, IVector, Statistics
 from bese.objectives.objective import ObjectiveSettings
 
 # Each component counts this many frames of the whole set besides its own, so that none can become singular.

@@ -6,7 +6,7 @@ import torch
 from pydantic import Field
 from torch import Tensor
 
-from bese.models.network import SpeakerNetwork
+from bese.networks.network import SpeakerNetwork
 from bese.objectives.collective import gather
 from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, in_float32
 

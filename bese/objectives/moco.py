@@ -7,7 +7,7 @@ from pydantic import Field, PositiveInt
 from torch import Tensor
 from torch.nn.functional import cross_entropy, normalize
 
-from bese.models.network import SpeakerNetwork
+from bese.networks.network import SpeakerNetwork
 from bese.objectives.collective import gather
 from bese.objectives.momentum import follow, frozen_copy
 from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, in_float32, spread

@@ -3,7 +3,7 @@
 from torch import Tensor, nn
 from torch.nn.functional import log_softmax
 
-from bese.models.network import SpeakerNetwork
+from bese.networks.network import SpeakerNetwork
 from bese.objectives.collective import gather_views
 from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, in_float32, spread
 

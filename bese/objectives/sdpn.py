@@ -11,7 +11,7 @@ from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 from torch.nn.functional import normalize
 
-from bese.models.network import SpeakerNetwork
+from bese.networks.network import SpeakerNetwork
 from bese.objectives.collective import gather, gather_views
 from bese.objectives.momentum import cosine_tau, follow, frozen_copy
 from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, View, in_float32, spread

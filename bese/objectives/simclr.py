@@ -5,8 +5,8 @@ from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 from torch.nn.functional import cross_entropy, normalize
 
-from bese.models.layers import mlp
-from bese.models.network import SpeakerNetwork
+from bese.networks.layers import mlp
+from bese.networks.network import SpeakerNetwork
 from bese.objectives.collective import gather_views
 from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, in_float32, spread
 

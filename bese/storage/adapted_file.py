@@ -13,11 +13,11 @@ from torch import Tensor, nn
 
 from bese.errors import BeseError
 from bese.features.families import FrontEndSettings
-from bese.models.adapted import AdaptedNetwork
-from bese.models.adapter import Adapter
-from bese.models.foreign import ForeignEncoder, Runner
-from bese.models.graph import Graph
-from bese.models.network import SpeakerNetwork
+from bese.networks.adapted import AdaptedNetwork
+from bese.networks.adapter import Adapter
+from bese.networks.foreign import ForeignEncoder, Runner
+from bese.networks.graph import Graph
+from bese.networks.network import SpeakerNetwork
 from bese.settings import parse_settings
 from bese.storage import torch_files
 from bese.storage.model_file import ADAPTED_VERSION, FORMAT, ModelFile, existing_model, is_onnx

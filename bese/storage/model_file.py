@@ -11,9 +11,9 @@ import torch
 from bese import starter
 from bese.errors import BeseError
 from bese.features.options import FbankOptions
-from bese.models.estimator import EstimatorSettings
-from bese.models.network import SpeakerNetwork
-from bese.models.registry import ENCODERS
+from bese.networks.estimator import EstimatorSettings
+from bese.networks.network import SpeakerNetwork
+from bese.networks.registry import ENCODERS
 from bese.settings import parse_settings
 from bese.storage import torch_files
 

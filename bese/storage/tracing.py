@@ -7,8 +7,8 @@ import warnings
 import torch
 from torch import Tensor, nn
 
-from bese.models.foreign import ForeignEncoder, embedding_in
-from bese.models.graph import Graph
+from bese.networks.foreign import ForeignEncoder, embedding_in
+from bese.networks.graph import Graph
 
 log = logging.getLogger(__name__)
 CHECKED_SECONDS, LEAST_COSINE = (1.13, 5.3), 0.9999

@@ -7,9 +7,9 @@ from pydantic import Field, NonNegativeInt, PositiveInt, ValidationInfo, field_v
 
 from bese.augment.settings import AugmentSettings, Probability
 from bese.features.options import FbankOptions
-from bese.models.encoder import EncoderSettings
-from bese.models.estimator import EstimatorSettings
-from bese.models.registry import ENCODERS
+from bese.networks.encoder import EncoderSettings
+from bese.networks.estimator import EstimatorSettings
+from bese.networks.registry import ENCODERS
 from bese.objectives.aam import AamSettings
 from bese.objectives.audiovisual import FaceSettings
 from bese.objectives.em import EmSettings

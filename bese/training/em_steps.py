@@ -13,7 +13,7 @@ from bese.augment.corpus import Corpus
 from bese.errors import BeseError
 from bese.features.fbank import Fbank
 from bese.jobs.signals import Requests
-from bese.models.ivector import IVector, Statistics
+from bese.networks.ivector import IVector, Statistics
 from bese.objectives.em import EmSettings, FactorSums, Mixture, fitted_mixture, mixture_sums, split_heaviest
 from bese.progress import track
 from bese.training.conf import Conf

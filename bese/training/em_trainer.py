@@ -17,8 +17,8 @@ from bese.errors import BeseError
 from bese.files import sole_writer
 from bese.hardware import full_precision
 from bese.jobs.signals import Interrupted, noting_signals
-from bese.models.ivector import IVector
-from bese.models.network import SpeakerNetwork
+from bese.networks.ivector import IVector
+from bese.networks.network import SpeakerNetwork
 from bese.storage.model_file import FINAL, ModelFile
 from bese.training.checkpoints import Checkpoints
 from bese.training.checks import check_collectives, check_device

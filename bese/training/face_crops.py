@@ -18,7 +18,7 @@ from bese.formats.arks import read_array
 from bese.formats.locations import read_resolved
 from bese.formats.segments import parse_segment
 from bese.formats.text import read_table
-from bese.models.framewise import FRAMES_PER_POSITION
+from bese.networks.framewise import FRAMES_PER_POSITION
 from bese.objectives.audiovisual import FaceObjective, FaceSettings
 from bese.speech.clips import SpeechClips
 from bese.training.conf import Conf

@@ -8,7 +8,7 @@ from bese.augment.corpus import Corpus, Sources
 from bese.augment.settings import AugmentSettings
 from bese.errors import BeseError
 from bese.features.options import FbankOptions
-from bese.models.network import SpeakerNetwork
+from bese.networks.network import SpeakerNetwork
 from bese.objectives.audiovisual import FaceObjective, FaceSettings
 from bese.objectives.mls import Mls
 from bese.objectives.objective import Objective

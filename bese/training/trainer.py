@@ -13,7 +13,7 @@ from bese.conf_files import write_conf
 from bese.errors import BeseError
 from bese.files import sole_writer
 from bese.jobs.signals import Interrupted, noting_signals
-from bese.models.network import SpeakerNetwork
+from bese.networks.network import SpeakerNetwork
 from bese.objectives.objective import Batch, Objective, kept_weights
 from bese.progress import Progress
 from bese.storage.model_file import FINAL, ModelFile

@@ -6,7 +6,7 @@ import torch
 
 from bese.adaptation.fit import expected_eers, fit_adapter
 from bese.adaptation.voices import Voices
-from bese.models.adapter import Encoded
+from bese.networks.adapter import Encoded
 from bese.scoring.methods import cosine, mls
 from bese.scoring.metrics import eer_and_min_dcf
 

@@ -3,12 +3,12 @@ import torch
 
 from bese.extraction import extract
 from bese.features.options import FbankOptions
-from bese.models.ecapa import EcapaSettings
-from bese.models.estimator import EstimatorSettings
-from bese.models.framewise import FramewiseSettings
-from bese.models.logmel import LogMelSettings
-from bese.models.network import SpeakerNetwork
-from bese.models.resnet import ResNetSettings
+from bese.networks.ecapa import EcapaSettings
+from bese.networks.estimator import EstimatorSettings
+from bese.networks.framewise import FramewiseSettings
+from bese.networks.logmel import LogMelSettings
+from bese.networks.network import SpeakerNetwork
+from bese.networks.resnet import ResNetSettings
 from tests import tiny
 
 SMALL_ECAPA = {"channels": 8, "scale": 2, "pooled_channels": 8, "bottleneck": 4}

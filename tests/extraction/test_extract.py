@@ -10,8 +10,8 @@ from bese.audio.read import read_audio
 from bese.datadirs.datadir import DataDir
 from bese.features.fbank import Fbank
 from bese.features.options import FbankOptions
-from bese.models.network import SpeakerNetwork
-from bese.models.resnet import ResNetSettings
+from bese.networks.network import SpeakerNetwork
+from bese.networks.resnet import ResNetSettings
 from bese.storage.model_file import ModelFile
 from bese.trials.lists import read_trials
 from tests import tiny

@@ -7,7 +7,7 @@ import torch
 from hypothesis import strategies as st
 from torch import nn
 
-from bese.models.encoder import Encoding
+from bese.networks.encoder import Encoding
 from bese.objectives.objective import Batch
 from bese.objectives.registry import OBJECTIVES
 

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bese.features.options import FbankOptions
-from bese.models.framewise import FramewiseSettings
-from bese.models.network import SpeakerNetwork
+from bese.networks.framewise import FramewiseSettings
+from bese.networks.network import SpeakerNetwork
 from bese.objectives.cddl import cddl_losses, one_way_losses
 from bese.objectives.disent import Disent, DisentSettings, confusion
 from tests import tiny

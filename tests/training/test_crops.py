@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from bese.augment.corpus import Corpus, Sources
 from bese.conf_files import merged
 from bese.features.options import FbankOptions
-from bese.models.estimator import Estimator
+from bese.networks.estimator import Estimator
 from bese.objectives.aat import Aat
 from bese.objectives.objective import Objective
 from bese.training import crops as crops_module

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bese.features.options import FbankOptions
-from bese.models import winograd
-from bese.models.ecapa import EcapaSettings
-from bese.models.network import SpeakerNetwork
-from bese.models.resnet import ResNet, ResNetSettings
-from bese.models.winograd import WinogradConv, convolve_by_bands, use_winograd
+from bese.networks import winograd
+from bese.networks.ecapa import EcapaSettings
+from bese.networks.network import SpeakerNetwork
+from bese.networks.resnet import ResNet, ResNetSettings
+from bese.networks.winograd import WinogradConv, convolve_by_bands, use_winograd
 
 
 @given(st.integers(1, 3), st.integers(1, 5), st.integers(1, 5), st.integers(1, 17), st.integers(1, 14))

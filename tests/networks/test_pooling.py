@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from bese.models.pooling import StatisticsPooling
+from bese.networks.pooling import StatisticsPooling
 
 
 @pytest.mark.parametrize(("precision", "tolerance"), [(torch.float32, 1e-5), (torch.bfloat16, 2e-2)])

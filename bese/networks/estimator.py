@@ -7,9 +7,9 @@ import torch
 from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 from torch import Tensor, nn
 
-from bese.models.encoder import Encoder, Encoding
-from bese.models.layers import mlp
-from bese.models.quality import Quality
+from bese.networks.encoder import Encoder, Encoding
+from bese.networks.layers import mlp
+from bese.networks.quality import Quality
 from bese.settings import Settings
 
 # The variance stays within e^-7 and e^7 times the within-pair variance that training began with.

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from bese.models.layers import ConvNorm
+from bese.networks.layers import ConvNorm
 
 # With fewer channels, the transforms cost more than the multiplications that they save.
 FEWEST_CHANNELS, FEWEST_OUTPUTS_IN_TRAINING = 64, 128

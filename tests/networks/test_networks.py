@@ -9,13 +9,13 @@ from torch.utils._python_dispatch import TorchDispatchMode
 from bese.audio.resample import resample
 from bese.features.fbank import Fbank
 from bese.features.options import FbankOptions
-from bese.models import estimator as estimator_module
-from bese.models.ecapa import EcapaSettings
-from bese.models.estimator import EstimatorSettings, decorrelating_axes
-from bese.models.logmel import LogMelSettings
-from bese.models.network import SpeakerNetwork
-from bese.models.quality import Quality
-from bese.models.resnet import ResidualBlock, ResNet, ResNetSettings
+from bese.networks import estimator as estimator_module
+from bese.networks.ecapa import EcapaSettings
+from bese.networks.estimator import EstimatorSettings, decorrelating_axes
+from bese.networks.logmel import LogMelSettings
+from bese.networks.network import SpeakerNetwork
+from bese.networks.quality import Quality
+from bese.networks.resnet import ResidualBlock, ResNet, ResNetSettings
 from tests.spoken import hiss, spoken
 
 SMALL = [

@@ -9,9 +9,9 @@ import torch
 from pydantic import Field, PositiveInt, model_validator
 from torch import Tensor, nn
 
-from bese.models.encoder import Encoder, EncoderSettings, Encoding
-from bese.models.layers import SqueezeExcitation, conv_norm
-from bese.models.pooling import AttentiveStatisticsPooling, StatisticsPooling
+from bese.networks.encoder import Encoder, EncoderSettings, Encoding
+from bese.networks.layers import SqueezeExcitation, conv_norm
+from bese.networks.pooling import AttentiveStatisticsPooling, StatisticsPooling
 
 
 class EcapaSettings(EncoderSettings):

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from bese.errors import BeseError
 from bese.features.families import FrontEndSettings, front_end
-from bese.models.graph import Graph
+from bese.networks.graph import Graph
 
 Runner: TypeAlias = Graph | Callable[[Tensor], Any]
 # Shorter audio is repeated, since a deep network may have no frame left of it. Longer audio goes in pieces.

@@ -6,7 +6,7 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
-from bese.models.padding import AlongTime
+from bese.networks.padding import AlongTime
 from bese.settings import Settings
 
 # Log mel energies of speech deviate from their mean by about this much.

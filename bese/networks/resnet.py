@@ -6,10 +6,10 @@ import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 
-from bese.models.encoder import Encoder, EncoderSettings, Encoding
-from bese.models.layers import SqueezeExcitation, conv_norm
-from bese.models.pooling import SelfAttentivePooling, StatisticsPooling
-from bese.models.winograd import BandwiseConv
+from bese.networks.encoder import Encoder, EncoderSettings, Encoding
+from bese.networks.layers import SqueezeExcitation, conv_norm
+from bese.networks.pooling import SelfAttentivePooling, StatisticsPooling
+from bese.networks.winograd import BandwiseConv
 
 STAGE_STRIDES = (1, 2, 2, 1)
 PerStage = tuple[PositiveInt, PositiveInt, PositiveInt, PositiveInt]

@@ -9,12 +9,12 @@ from torch import Tensor, nn
 
 from bese.features.fbank import Fbank
 from bese.features.options import FbankOptions
-from bese.models.encoder import Encoder, EncoderSettings
-from bese.models.estimator import Estimator, EstimatorSettings, estimator_input
-from bese.models.layers import fold_batch_norms
-from bese.models.padding import FRAME_MULTIPLE, AlongTime, padded
-from bese.models.quality import Quality
-from bese.models.registry import build_encoder
+from bese.networks.encoder import Encoder, EncoderSettings
+from bese.networks.estimator import Estimator, EstimatorSettings, estimator_input
+from bese.networks.layers import fold_batch_norms
+from bese.networks.padding import FRAME_MULTIPLE, AlongTime, padded
+from bese.networks.quality import Quality
+from bese.networks.registry import build_encoder
 
 LONGEST_PIECE_FRAMES = 6000
 

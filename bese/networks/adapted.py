@@ -8,9 +8,9 @@ import torch
 from torch import Tensor, nn
 
 from bese.features.fbank import Fbank
-from bese.models.adapter import Adapter, Encoded, durations
-from bese.models.foreign import ForeignEncoder
-from bese.models.network import Embedded, SpeakerNetwork
+from bese.networks.adapter import Adapter, Encoded, durations
+from bese.networks.foreign import ForeignEncoder
+from bese.networks.network import Embedded, SpeakerNetwork
 
 
 class AdaptedNetwork(nn.Module):

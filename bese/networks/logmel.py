@@ -4,8 +4,8 @@ from typing import Literal
 
 from torch import Tensor, nn
 
-from bese.models.encoder import Encoder, EncoderSettings, Encoding
-from bese.models.pooling import StatisticsPooling
+from bese.networks.encoder import Encoder, EncoderSettings, Encoding
+from bese.networks.pooling import StatisticsPooling
 
 
 class LogMelSettings(EncoderSettings):

@@ -6,7 +6,7 @@ An encoder is trained to ignore noise, rooms and bandwidth, so its layers are a 
 import torch
 from torch import Tensor, nn
 
-from bese.models.padding import AlongTime
+from bese.networks.padding import AlongTime
 
 GROUPS, MEASURES = 8, 8
 # In frames: about a phone apart. A room slows the fall of energy, and not its rise.

@@ -1,11 +1,11 @@
 """Encoders by the name that a conf gives as ``encoder.type``."""
 
-from bese.models.ecapa import Ecapa, EcapaSettings
-from bese.models.encoder import Encoder, EncoderSettings
-from bese.models.framewise import Framewise, FramewiseSettings
-from bese.models.ivector import IVector, IVectorSettings
-from bese.models.logmel import LogMel, LogMelSettings
-from bese.models.resnet import ResNet, ResNetSettings
+from bese.networks.ecapa import Ecapa, EcapaSettings
+from bese.networks.encoder import Encoder, EncoderSettings
+from bese.networks.framewise import Framewise, FramewiseSettings
+from bese.networks.ivector import IVector, IVectorSettings
+from bese.networks.logmel import LogMel, LogMelSettings
+from bese.networks.resnet import ResNet, ResNetSettings
 
 ENCODERS: dict[str, tuple[type[EncoderSettings], type[Encoder]]] = {
     "resnet": (ResNetSettings, ResNet),

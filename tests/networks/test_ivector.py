@@ -16,10 +16,10 @@ import bese
 from bese.conf_files import read_conf
 from bese.features.fbank import Fbank
 from bese.features.options import FbankOptions
-from bese.models import mixture
-from bese.models.cepstra import Cepstra
-from bese.models.ivector import IVector, IVectorSettings, Statistics
-from bese.models.padding import padded
+from bese.networks import mixture
+from bese.networks.cepstra import Cepstra
+from bese.networks.ivector import IVector, IVectorSettings, Statistics
+from bese.networks.padding import padded
 from bese.objectives import em
 from bese.training import em_steps
 from tests import tiny

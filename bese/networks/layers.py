@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from bese.models.padding import AlongTime, Padded
+from bese.networks.padding import AlongTime, Padded
 
 
 class ConvNorm(nn.Sequential, AlongTime):

@@ -8,10 +8,10 @@ from pydantic import Field, NonNegativeInt, PositiveInt
 from torch import Tensor, nn
 
 from bese.errors import BeseError
-from bese.models import mixture
-from bese.models.cepstra import Cepstra
-from bese.models.encoder import Encoder, EncoderSettings, Encoding
-from bese.models.padding import Padded
+from bese.networks import mixture
+from bese.networks.cepstra import Cepstra
+from bese.networks.encoder import Encoder, EncoderSettings, Encoding
+from bese.networks.padding import Padded
 
 COMPONENTS_AT_ONCE = 32  # each brings a square matrix of the factors
 

@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from bese.models.padding import AlongTime
+from bese.networks.padding import AlongTime
 
 VARIANCE_FLOOR = 1e-5
 

@@ -4,8 +4,8 @@ import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
 
-from bese.models.ecapa import time_layer
-from bese.models.encoder import Encoder, EncoderSettings, Encoding
+from bese.networks.ecapa import time_layer
+from bese.networks.encoder import Encoder, EncoderSettings, Encoding
 
 FRAMES_PER_POSITION = 4
 
