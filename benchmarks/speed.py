@@ -1,4 +1,4 @@
-"""Times BESE beside sslsv and torchaudio on the same audio. See docs/speed.md.
+"""Times BESE beside sslsv and torchaudio on the same audio. See docs/background/speed.md.
 
 Each contender has a process of its own, and they take turns, so that a slow spell of the machine hits both.
 """

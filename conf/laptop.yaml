@@ -1,4 +1,4 @@
-# A front end for a few hours of speech and a CPU. docs/method.md gives the reason for each setting.
+# A front end for a few hours of speech and a CPU. docs/background/method.md gives the reason for each setting.
 encoder:
   type: ecapa
   channels: 128

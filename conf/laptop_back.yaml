@@ -1,4 +1,4 @@
-# A back end for a few hours of speech. docs/method.md gives the reason for each setting.
+# A back end for a few hours of speech. docs/background/method.md gives the reason for each setting.
 estimator:
   hidden_dim: 32
   mean_from: pooling

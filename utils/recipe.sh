@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# A run.sh sources this below its settings. It reads cmd.sh, the options and path.sh. docs/recipes.md has the rest.
+# A run.sh sources this below its settings. It reads cmd.sh, the options and path.sh. docs/train/recipes.md has the rest.
 #
 # Options of every recipe. Any setting at the head of run.sh is one too: stop_stage is --stop-stage.
 #   --stage N, --stop-stage N   the first and last to run (0 and 7). Finished work is skipped.

@@ -11,7 +11,7 @@ import torch
 # The oldest Linux driver for each major version of CUDA, and torch's name for a build of it.
 CUDA_RELEASES = {13: (580, "cu130"), 12: (525, "cu126"), 11: (450, "cu118")}
 HIDING_ALL = ("", "-1", "NoDevFiles")  # the last is Slurm's
-BUILD_HELP = "see 'Choosing a torch build' in docs/cluster.md"
+BUILD_HELP = "see 'Choosing a torch build' in docs/train/gpus.md"
 UNKNOWN = "unknown"
 
 
