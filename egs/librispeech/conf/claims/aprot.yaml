@@ -1,0 +1,3 @@
+# The angular prototypical loss in place of the bootstrap, with all else the same.
+base: boot.yaml
+objective: {type: aprot}
