@@ -139,8 +139,13 @@ def stream_utterances(
     allow_pipes: bool = True,
     on_error: Callable[[Utterance, BeseError], object] | None = None,
     first_channel: bool = False,
+    channel: int | None = None,
 ) -> Iterator[tuple[Utterance, np.ndarray]]:
-    """Decode each recording once, so the order is by recording. Errors name the utterance."""
+    """Decode each recording once, so the order is by recording. Errors name the utterance.
+
+    ``channel`` counts from 0, and gives way to one that the entry chooses.
+    """
+    channel = 0 if first_channel else channel
 
     def fail(utterance: Utterance, cause: BeseError) -> None:
         error = BeseError(f"utterance {utterance.id}: {cause}")
@@ -157,8 +162,10 @@ def stream_utterances(
         try:
             with open_entry(run[0].entry, allow_pipes) as source:
                 end = max(ends) if len(ends) == len(run) else None
-                channel = 0 if first_channel and source.channel is None else source.channel
-                samples = _decode(source._replace(channel=channel), sample_rate, run[0].start, end)
+                if source.channel is None:
+                    check_channel(source.name, channel, source.decoder.channels)
+                    source = source._replace(channel=channel)
+                samples = _decode(source, sample_rate, run[0].start, end)
         except BeseError as error:
             for utterance in run:
                 fail(utterance, error)

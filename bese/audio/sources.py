@@ -16,6 +16,7 @@ from bese.audio.decoders import Decoder, open_decoder
 from bese.audio.windows import Window
 from bese.errors import BeseError
 from bese.formats.locations import split_position
+from bese.formats.names import printable
 from bese.formats.pipes import Conversion, command_words, is_pipe, recognise
 
 MAX_PIPE_BYTES = 1 << 32
@@ -26,6 +27,7 @@ PIPE_BELIEVED_BYTES = 1 << 24
 _COPIES = re.compile(r"(?:^|[|;&])\s*(?:\S*/)?(\w*cat|head|tail|dd|tar|g?unzip|gzip|bzip2|xz|zstd|curl|wget)\s[^|]*\|$")
 # A scheduler signals every process of a job. A command that died of that says nothing about its audio.
 PIPE_ATTEMPTS = 3
+_BINARY = re.compile(rb"[\0-\x08]")
 
 
 class Source(NamedTuple):
@@ -83,18 +85,19 @@ def _believed_bytes(entry: str, said: str) -> float:
 
 
 def _checked(path: str) -> str:
+    name = printable(path)
     try:
         status = os.stat(path)
     except (FileNotFoundError, NotADirectoryError, ValueError):
-        raise BeseError(f"{path}: no such file. Restore it, or correct the path.") from None
+        raise BeseError(f"{name}: no such file. Restore it, or correct the path.") from None
     except OSError as error:
-        raise BeseError(f"{path}: cannot be read ({error.strerror}). Check the path and its permissions.") from None
+        raise BeseError(f"{name}: cannot be read ({error.strerror}). Check the path and its permissions.") from None
     if not stat.S_ISREG(status.st_mode):
-        raise BeseError(f"{path}: is a folder or a device, not an audio file. Correct the path.")
+        raise BeseError(f"{name}: is a folder or a device, not an audio file. Correct the path.")
     if not status.st_size:
         raise Undecodable("is an empty file")
     if not os.access(path, os.R_OK):
-        raise BeseError(f"{path}: cannot be read (permission denied). Check its permissions.")
+        raise BeseError(f"{name}: cannot be read (permission denied). Check its permissions.")
     return path
 
 
@@ -108,8 +111,22 @@ def _naming(name: str) -> Iterator[None]:
 
 @contextmanager
 def open_file(path: str) -> Iterator[Source]:
-    with _naming(path), open_decoder(_checked(path), Losses(path)) as decoder:
-        yield Source(path, decoder)
+    name = printable(path)
+    with _naming(name), open_decoder(_checked(path), Losses(name)) as decoder:
+        yield Source(name, decoder)
+
+
+def holds_audio(path: str) -> bool:
+    """Whether the reader gets samples from it. Text does not count, though FFmpeg would follow a playlist."""
+    try:
+        with open(_checked(path), "rb") as file:
+            head = file.read(2048)
+        if (head.isascii() and not _BINARY.search(head)) or head.startswith((b"#EXTM3U", b"ffconcat")):
+            return False
+        with open_file(path) as source:
+            return any(len(block) for block in source.decoder.blocks(0, source.decoder.rate))
+    except (BeseError, Undecodable, OSError):
+        return False
 
 
 @contextmanager
@@ -125,13 +142,13 @@ def open_stream(file: IO[bytes], name: str) -> Iterator[Source]:
 @contextmanager
 def open_entry(entry: str, allow_pipes: bool) -> Iterator[Source]:
     conversion = recognise(entry) if is_pipe(entry) else Conversion(entry)
-    name = conversion.path if conversion else f"the output of `{entry}`"
+    name = printable(conversion.path) if conversion else f"the output of `{entry}`"
     with _naming(name), ExitStack() as stack:
         if conversion:
-            ark, offset, _ = split_position(name)
+            ark, offset, _ = split_position(conversion.path)
             source: str | IO[bytes]
-            if offset is None or os.path.exists(name):
-                source = name
+            if offset is None or os.path.exists(conversion.path):
+                source = conversion.path
             else:
                 source = _in_ark(stack.enter_context(open(_checked(ark), "rb")), offset)
             try:

@@ -18,6 +18,7 @@ def usable_audio(
     policy: ReadPolicy,
     leave_out: LeaveOut,
     first_channel: bool = False,
+    channel: int | None = None,
 ) -> Iterator[tuple[Utterance, np.ndarray]]:
     def on_error(utterance: Utterance, error: BeseError) -> None:
         if not policy.skip_bad:
@@ -25,7 +26,12 @@ def usable_audio(
         leave_out(utterance, error)
 
     for utterance, samples in stream_utterances(
-        utterances, sample_rate, allow_pipes=policy.allow_pipes, on_error=on_error, first_channel=first_channel
+        utterances,
+        sample_rate,
+        allow_pipes=policy.allow_pipes,
+        on_error=on_error,
+        first_channel=first_channel,
+        channel=channel,
     ):
         if len(samples) < shortest:
             leave_out(utterance, f"too short: {len(samples)} samples, where {shortest} are needed.")

@@ -7,8 +7,9 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from bese.corpora.recordings import Recording, as_id, audio_files, path_id, require_folder, write_data_dir
+from bese.corpora.recordings import Recording, audio_files, path_id, require_folder, write_data_dir
 from bese.errors import BeseError, examples
+from bese.formats.names import as_id
 from bese.formats.text import read_text
 from bese.progress import track
 

@@ -2,17 +2,18 @@
 
 import hashlib
 import os
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from bese.audio.sources import holds_audio
 from bese.datadirs.datadir import DataDir
 from bese.datadirs.durations import format_seconds, save_measured
 from bese.datadirs.tables import table_names
 from bese.errors import BeseError, examples
 from bese.files import write_lines
+from bese.formats.names import as_id
 from bese.formats.pipes import wav_scp_entry
 from bese.formats.text import read_lines
 from bese.progress import track
@@ -22,6 +23,7 @@ AUDIO_SUFFIXES = (
     *(".wav", ".flac", ".sph", ".m4a", ".mp3", ".ogg", ".opus", ".oga", ".aac", ".mp4", ".webm", ".wma"),
     *(".aif", ".aiff", ".au", ".caf", ".w64", ".rf64", ".amr", ".wv1", ".wv2"),
 )
+SYSTEM_FILES = ("__MACOSX", ".DS_Store", "Thumbs.db", "desktop.ini")
 Trial = tuple[str, str, str]
 
 
@@ -37,24 +39,38 @@ def require_folder(folder: Path, cure: str = "Check the path.") -> None:
         raise BeseError(f"{folder}: no such folder. {cure}")
 
 
-def audio_files(root: Path | str, above: frozenset[str] = frozenset()) -> Iterator[tuple[str, ...]]:
-    """Each file's path below ``root``, in parts and in order. Links are followed, but not in circles."""
+def files_in(root: Path | str, above: frozenset[str] = frozenset()) -> Iterator[tuple[str, ...]]:
+    """Each file's path below ``root``, in parts and in order. Links are followed, but not in circles.
+
+    A folder that is hidden or cannot be entered stands for itself.
+    """
     real = os.path.realpath(root)
     if real in above:
         return
     with os.scandir(root) as listing:
         entries = sorted(listing, key=lambda entry: entry.name)
     for entry in entries:
-        if entry.name.startswith(".") or entry.name == "__MACOSX":
+        if entry.name.startswith("._") or entry.name in SYSTEM_FILES:
             continue
-        if entry.is_dir():
-            yield from ((entry.name, *parts) for parts in audio_files(entry.path, above | {real}))
-        elif entry.name.lower().endswith(AUDIO_SUFFIXES):
+        try:
+            enter = entry.is_dir() and not entry.name.startswith(".") and os.access(entry, os.R_OK | os.X_OK)
+        except OSError:  # a link to itself
+            enter = False
+        if enter:
+            yield from ((entry.name, *parts) for parts in files_in(entry.path, above | {real}))
+        else:
             yield (entry.name,)
 
 
-def as_id(name: str) -> str:
-    return re.sub(r"[\s\x00-\x1f\x7f]", "_", name)
+def audio_files(root: Path | str) -> Iterator[tuple[str, ...]]:
+    """The audio of a published corpus, whose suffixes can be trusted."""
+    return (parts for parts in files_in(root) if parts[-1][0] != "." and parts[-1].lower().endswith(AUDIO_SUFFIXES))
+
+
+def is_audio(path: Path | str) -> bool:
+    """A file with audio's suffix counts even if it is broken, so that reading it says what is wrong."""
+    name = os.fspath(path)
+    return (name.lower().endswith(AUDIO_SUFFIXES) and not os.path.isdir(name)) or holds_audio(name)
 
 
 def path_id(parts: Sequence[str]) -> str:

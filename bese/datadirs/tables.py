@@ -5,7 +5,7 @@ import logging
 import shutil
 import tempfile
 from collections.abc import Iterable, Mapping
-from itertools import groupby, pairwise
+from itertools import count, groupby, pairwise
 from pathlib import Path
 
 from bese.datadirs.datadir import DataDir
@@ -147,8 +147,8 @@ def _with_speaker_tables(folder: Path, tables: Tables) -> Tables:
 def save_tables(folder: Path, tables: Tables, *, backup: bool = False, keep_features: bool = False) -> bool:
     """Make ``folder`` hold just these tables and spk2utt; tell whether that changed anything.
 
-    Nothing is replaced until all are written, and unchanged files are not touched. Tables that no longer
-    belong go to ``.backup``; with ``backup``, all the old ones do. ``keep_features`` spares what stage 2 added,
+    Nothing is replaced until all are written, and unchanged files are not touched. Tables that change or no
+    longer belong go to ``.backup``; with ``backup``, all the old ones do. ``keep_features`` spares what stage 2 added,
     while the audio is the same.
     """
     tables = _with_speaker_tables(folder, tables)
@@ -163,9 +163,8 @@ def save_tables(folder: Path, tables: Tables, *, backup: bool = False, keep_feat
         ]
         if keep_features and "wav.scp" in tables and not {"wav.scp", "segments", "utt2dur"} & {*changed, *stale}:
             stale = [name for name in stale if name not in ("feats.scp", "utt2num_frames")]
-        for name in old if backup and (changed or stale) else stale:
-            (folder / ".backup").mkdir(exist_ok=True)
-            shutil.copyfile(folder / name, folder / ".backup" / name)
+        for name in old if backup and (changed or stale) else [name for name in old if name in (*changed, *stale)]:
+            shutil.copyfile(folder / name, _backup_path(folder, folder / name))
         for name in stale:
             (folder / name).unlink()
         for name in sorted(changed, key=lambda name: name in ("wav.scp", "feats.scp")):  # these mark a data dir
@@ -200,6 +199,14 @@ def copy_feature_records(source: Path, destination: Path) -> None:
             shutil.copy2(path, destination / "conf")  # with its time: of several, the newest counts
 
 
+def _backup_path(folder: Path, path: Path) -> Path:
+    """An earlier backup with other content stays, under a number."""
+    backup = folder / ".backup" / path.name
+    backup.parent.mkdir(exist_ok=True)
+    if backup.exists() and not filecmp.cmp(backup, path, False):
+        backup.rename(next(older for n in count(1) if not (older := backup.with_name(f"{path.name}.{n}")).exists()))
+    return backup
+
+
 def back_up(folder: Path, path: Path) -> None:
-    (folder / ".backup").mkdir(exist_ok=True)
-    path.replace(folder / ".backup" / path.name)
+    path.replace(_backup_path(folder, path))

@@ -6,8 +6,6 @@ import shlex
 from pathlib import Path
 from typing import NamedTuple
 
-from bese.errors import BeseError
-
 
 class Conversion(NamedTuple):
     """A pipe that only converts one file to WAV."""
@@ -30,6 +28,20 @@ _USUAL = re.compile(
     rf"flac -c -d -s ({_NEEDS_NO_QUOTES.pattern}) \|"
     rf"|ffmpeg (?:-nostdin )?-v 8 -i ({_NEEDS_NO_QUOTES.pattern}) -f wav -acodec pcm_s16le - ?\|"
 )
+# How a shell is given a name that UTF-8 lines cannot hold.
+_PRINTED = re.compile(r""" "\$\(printf '((?:[A-Za-z0-9_/.-]|\\[0-3][0-7]{2})+)'\)"(?= |$)""")
+
+
+def _shell_word(name: str) -> str:
+    if not re.search("[\n\r\ufeff\ud800-\udfff]", name):
+        return shlex.quote(name)
+    escaped = re.sub(rb"[^\w/.-]", lambda byte: b"\\%03o" % byte[0][0], os.fsencode(name))
+    return f"\"$(printf '{escaped.decode()}')\""
+
+
+def _as_printed(match: re.Match[str]) -> str:
+    name = re.sub(rb"\\(...)", lambda digits: bytes([int(digits[1], 8)]), match[1].encode())
+    return " " + shlex.quote(os.fsdecode(name))
 
 
 def is_pipe(entry: str) -> bool:
@@ -41,6 +53,8 @@ def command_words(entry: str) -> list[str] | None:
     command = entry[:-1].rstrip()
     if command.endswith("/dev/null"):
         command = _QUIET.sub("", command)
+    if "$(printf" in command:
+        command = _PRINTED.sub(_as_printed, command)
     if not _PLAIN_COMMAND.fullmatch(command):
         return None
     return shlex.split(command) if _QUOTING.search(command) else command.split()
@@ -97,16 +111,14 @@ def recognise(entry: str) -> Conversion | None:
 def wav_scp_entry(path: Path | str) -> str:
     """An entry that Kaldi can read too. Kaldi itself opens only 16-bit PCM WAV."""
     name = os.path.abspath(path)
-    if re.search("[\n\r\ufeff\ud800-\udfff]", name):
-        raise BeseError(f"{name!r}: a wav.scp cannot hold a name with a line break or non-UTF-8 bytes. Rename it.")
     kind = _kind(name)
     if kind == "wav" and _NEEDS_NO_QUOTES.fullmatch(name):
         return name
     if kind == "flac":
-        return f"flac -c -d -s {shlex.quote(name)} |"
+        return f"flac -c -d -s {_shell_word(name)} |"
     if kind == "sphere":
-        return f"sph2pipe -f wav -p {shlex.quote(name)} |"
-    return f"ffmpeg -nostdin -v 8 -i {shlex.quote(name)} -f wav -acodec pcm_s16le - |"
+        return f"sph2pipe -f wav -p {_shell_word(name)} |"
+    return f"ffmpeg -nostdin -v 8 -i {_shell_word(name)} -f wav -acodec pcm_s16le - |"
 
 
 def _kind(name: str) -> str:
@@ -121,11 +133,9 @@ def _kind(name: str) -> str:
         if magic == b"NIST":
             return "sphere"
         if magic in (b"RIFF", b"fLaC"):
-            with soundfile.SoundFile(name) as sound:
+            with soundfile.SoundFile(os.fsencode(name)) as sound:
                 if sound.subtype == "PCM_16":
                     return "wav" if magic == b"RIFF" else "flac"
-    except OSError as error:
-        raise BeseError(f"{name}: cannot be read ({error.strerror}). Check the path and its permissions.") from None
-    except soundfile.SoundFileError:
+    except (OSError, TypeError, soundfile.SoundFileError):  # reading it will say what is wrong
         pass
     return "other"

@@ -46,7 +46,7 @@ def delimiter_of(lines: list[str]) -> str | None:
     if declared := re.fullmatch(r"sep=(.)", lines[0]):
         return declared[1]
     for mark in ",;|":
-        if all(mark in line for line in lines) and any(
+        if all(mark in line.removesuffix(" |") for line in lines) and any(
             mark in (first := line.split()[0]) and (first == line or first.endswith(mark) or f'{mark}"' in first)
             for line in lines
         ):

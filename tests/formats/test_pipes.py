@@ -4,7 +4,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bese.errors import BeseError
 from bese.formats.pipes import Conversion, recognise, wav_scp_entry
 from tests.corpus_trees import tone, write_audio
 
@@ -61,8 +60,3 @@ def test_any_arguments_give_one_of_their_words_or_nothing(words):
     for program in ("flac", "ffmpeg", "sph2pipe"):
         conversion = recognise(f"{program} {' '.join(words)} |")
         assert conversion is None or conversion.path in shlex.split(" ".join(words))
-
-
-def test_a_name_that_no_line_can_hold():
-    with pytest.raises(BeseError, match="line break"):
-        wav_scp_entry("/a\nb.wav")
