@@ -1,0 +1,90 @@
+"""Writes OUT/DOMAIN/{adapt,valid,test}: data dirs that share no speaker, with 50 speakers to adapt on.
+
+Usage: python benchmarks/speaker_sets.py CORPORA COMMON_VOICE OUT
+CORPORA holds LibriSpeech/ and speechocean762/. COMMON_VOICE holds a folder for each language.
+"""
+
+import argparse
+import csv
+import random
+from pathlib import Path
+
+from bese.cli.main import main as bese
+from bese.formats.pipes import wav_scp_entry
+from bese.formats.text import write_table
+
+ADAPT_SPEAKERS = 50
+# The starter was calibrated on these languages, and trained on the others.
+UNTRAINED_LANGUAGES = ("ka", "hi", "ta", "th", "vi")
+
+
+def by_folder(root, pattern, most):
+    """Each speaker's files, evenly spaced so that they span its chapters."""
+    speakers = {}
+    for folder in sorted(root.iterdir()):
+        files = sorted(folder.rglob(pattern))
+        count = min(most, len(files))
+        speakers[folder.name] = [files[at * len(files) // count] for at in range(count)]
+    return speakers
+
+
+def speechocean(root):
+    """The starter was trained on three of every five speakers, so the other two are tested."""
+    speakers = list(by_folder(root / "WAVE", "*.WAV", 10).items())
+    heard = [each for at, each in enumerate(speakers) if at % 5 < 3]
+    return {
+        "adapt": [each for at, each in enumerate(heard) if at % 3 < 2][:ADAPT_SPEAKERS],
+        "valid": heard[2::3],
+        "test": [each for at, each in enumerate(speakers) if at % 5 >= 3],
+    }
+
+
+def librispeech(root):
+    def subset(name, most):
+        return list(by_folder(root / name, "*.flac", most).items())
+
+    clean = subset("train-clean-5", 4) + subset("dev-clean", 6)
+    singles = [each for each in subset("train-clean-100", 1) if each[0] not in dict(clean)]
+    return {
+        "adapt": clean[:ADAPT_SPEAKERS],
+        "valid": clean[ADAPT_SPEAKERS:] + subset("dev-other", 6) + singles[:40],
+        "test": subset("test-clean", 10),
+    }
+
+
+def commonvoice(root):
+    clips = {}
+    for table in sorted(root.glob("*/validated.tsv")):
+        with table.open(encoding="utf-8") as file:
+            for row in csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE):
+                if (clip := table.parent / "clips" / row["path"]).is_file():
+                    clips.setdefault(row["client_id"][:12], []).append(clip)
+    speakers = [(f"{files[0].parts[-3]}_{name}", files[:4]) for name, files in clips.items() if len(files) >= 4]
+    random.Random(0).shuffle(speakers)
+    speakers.sort(key=lambda each: each[0].partition("_")[0] not in UNTRAINED_LANGUAGES)
+    return {"test": speakers[:140], "valid": speakers[140:200], "adapt": speakers[200:][:ADAPT_SPEAKERS]}
+
+
+def write_sets(folder, sets):
+    for name, speakers in sets.items():
+        files = {f"{speaker}-{at:02}": (speaker, file) for speaker, own in speakers for at, file in enumerate(own)}
+        write_table(folder / name / "wav.scp", {key: wav_scp_entry(file.resolve()) for key, (_, file) in files.items()})
+        write_table(folder / name / "utt2spk", {key: speaker for key, (speaker, _) in files.items()})
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    for name in ("corpora", "common_voice", "out"):
+        parser.add_argument(name, type=Path)
+    args = parser.parse_args()
+    write_sets(args.out / "speechocean", speechocean(args.corpora / "speechocean762"))
+    write_sets(args.out / "commonvoice", commonvoice(args.common_voice))
+    write_sets(args.out / "clean", librispeech(args.corpora / "LibriSpeech"))
+    for name in ("adapt", "valid", "test"):
+        source, copy = (str(args.out / domain / name) for domain in ("clean", "telephone"))
+        if bese(["degrade", "--both-sides", "telephone", source, copy]):
+            raise SystemExit(1)
+
+
+if __name__ == "__main__":
+    main()
