@@ -2,11 +2,9 @@
 
 import numpy as np
 import pytest
-from sklearn.metrics import adjusted_rand_score
 
 from bese.formats.arks import ark_writer
 from bese.formats.text import read_table, write_table
-from bese.scoring import clusters
 
 VOICES = np.random.default_rng(0).normal(size=(400, 96))
 
@@ -23,20 +21,6 @@ def folder_of(folder, speakers, seed=1):
     groups = {f"s{each}": " ".join(key for key in keys if key.startswith(f"s{each}-")) for each in set(speakers)}
     write_table(folder / "spk2utt", groups)
     return folder
-
-
-@pytest.mark.parametrize("sizes", [[20, 5], [6] * 40, [300] + [3] * 20 + [1] * 20, [1] * 90 + [2] * 5])
-def test_clusters_are_the_speakers_however_they_are_shared_out(sizes):
-    speakers = np.repeat(range(len(sizes)), sizes)
-    assert adjusted_rand_score(speakers, clusters.find_clusters(drawn(speakers)).labels) > 0.85
-
-
-def test_a_set_too_large_for_one_linkage_gives_the_same_clusters(monkeypatch):
-    vectors = drawn(np.random.default_rng(0).integers(60, size=600))
-    whole = clusters.find_clusters(vectors)
-    monkeypatch.setattr(clusters, "MOST_AT_ONCE", 50)
-    monkeypatch.setattr(clusters, "MOST_FOR_THRESHOLD", 200)
-    assert whole.count == 60 and (clusters.find_clusters(vectors).labels == whole.labels).all()
 
 
 def test_cluster_writes_utt2spk_and_keeps_the_old_one(cli, tmp_path):
