@@ -11,6 +11,7 @@ from bese.scoring.neighbours import highest_products
 __all__ = ["MOST_AT_ONCE", "Clusters", "find_clusters", "group_means", "utt2spk_lines"]
 
 MOST_FOR_THRESHOLD, NEIGHBOURHOOD = 2000, 8
+MOST_FOR_SILHOUETTE, STEP = 5000, 0.05
 MOST_FOR_CENTRE, DOMINANT_SHARE = 1000, 0.2
 THRESHOLDS = np.arange(-0.1, 0.96, 0.025)
 # Below this mean silhouette most recordings have no company, and the best cut only separates men from women.
@@ -44,11 +45,16 @@ class Clusters:
 def find_clusters(vectors: np.ndarray, threshold: float | None = None, count: int | None = None) -> Clusters:
     """Groups are joined while the mean cosine between them reaches ``threshold``, or until ``count`` are left."""
     check_count(count, len(vectors))
-    points, clear = centred(vectors), True
-    if threshold is None:
-        threshold, clear = _choose_threshold(neighbourhoods(points))
-    warning = None if clear or count is not None or len(points) == 1 else NO_DISTINCT_GROUPS
-    return Clusters(link(points, threshold, count), float(threshold), warning)
+    points = centred(vectors)
+    if threshold is not None:
+        return Clusters(link(points, threshold, count), threshold)
+    threshold, clear = _choose_threshold(neighbourhoods(points))
+    labels = link(points, threshold, count)
+    if count is not None or len(points) == 1:
+        return Clusters(labels, threshold)
+    if clear and len(points) > MOST_FOR_THRESHOLD:
+        labels, threshold = _lowered(points, labels, threshold)
+    return Clusters(labels, threshold, None if clear else NO_DISTINCT_GROUPS)
 
 
 def utt2spk_lines(ids: list[str], clusters: Clusters) -> list[str]:
@@ -112,11 +118,21 @@ def _choose_threshold(points: np.ndarray) -> tuple[float, bool]:
     return float(middle + RARE_DEVIATIONS * (middle - low)), False
 
 
-def _silhouette(points: np.ndarray, labels: np.ndarray) -> float:
-    """The mean silhouette by cosine distance. A point's mean distance to a group is that to the group's mean."""
-    distances, every = 1 - points @ group_means(points, labels).T, np.arange(len(points))
-    sizes = np.bincount(labels)[labels]
-    own = distances[every, labels] * sizes / np.maximum(sizes - 1, 1)
-    distances[every, labels] = np.inf
-    other = distances.min(axis=1)
+def _lowered(points: np.ndarray, labels: np.ndarray, threshold: float) -> tuple[np.ndarray, float]:
+    """Nearest neighbours are often of one sitting, so their threshold is high. It falls while the whole set gains."""
+    rows = np.random.default_rng(0).permutation(len(points))[:MOST_FOR_SILHOUETTE]
+    best = _silhouette(points, labels, rows)
+    while True:
+        joined = link(group_means(points, labels), threshold - STEP)[labels]
+        if not joined.any() or (silhouette := _silhouette(points, joined, rows)) <= best:
+            return labels, threshold
+        labels, threshold, best = joined, threshold - STEP, silhouette
+
+
+def _silhouette(points: np.ndarray, labels: np.ndarray, rows: np.ndarray | slice = slice(None)) -> float:
+    """The mean over ``rows``, by cosine distance. A point's mean cosine to a group is its product with their mean."""
+    means, sizes = group_means(points, labels), np.bincount(labels)[labels[rows]]
+    groups, products = highest_products(points[rows], means, 2)
+    own = (1 - np.einsum("nd,nd->n", points[rows], means[labels[rows]])) * sizes / np.maximum(sizes - 1, 1)
+    other = 1 - np.where(groups[:, 0] == labels[rows], products[:, -1], products[:, 0])
     return float(np.where(sizes > 1, (other - own) / np.maximum(own, other).clip(min=1e-9), 0).mean())

@@ -11,6 +11,8 @@ from bese.scoring.neighbours import highest_products, uses_index
 MOST_AT_ONCE = 4000
 # A group is left alone once this many differently built indexes have found it no partner.
 SEARCHES = 2
+# Exact linkage makes its doubtful joins last, so the first rounds ask for more than the threshold.
+STRICT_ROUNDS = 2
 # When groups must be joined to reach a count, the threshold falls so that this share of them finds a partner.
 SHARE_PER_STEP = 0.25
 
@@ -111,9 +113,12 @@ def _joins_in_rounds(points: np.ndarray, threshold: float, count: int | None) ->
         partners, scores = _partners(among, seed=len(rounds))
         if threshold == np.inf:
             threshold = float(np.quantile(scores, 1 - SHARE_PER_STEP)) - 1e-6
-        close = scores >= threshold
-        joins = _joins_within(among, _components(np.c_[np.flatnonzero(close), partners[close]], len(among)), threshold)
-        lonely = ~close if len(joins.scores) else np.ones(len(active), bool)
+        bar = threshold
+        if len(rounds) < STRICT_ROUNDS:
+            bar = max(threshold, (threshold + float(np.median(scores))) / 2)
+        close = scores >= bar
+        joins = _joins_within(among, _components(np.c_[np.flatnonzero(close), partners[close]], len(among)), bar)
+        lonely = scores < threshold if len(joins.scores) else np.ones(len(active), bool)
         misses[active[lonely]] += 1 if uses_index(len(among), len(among)) else SEARCHES
         pairs = active[joins.pairs]
         rounds.append(Joins(members[pairs], np.minimum(joins.scores, weakest[pairs].min(axis=1))))

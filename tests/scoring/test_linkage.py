@@ -74,3 +74,10 @@ def test_neighbours_agree_with_scikit_learn(monkeypatch, count, dim, most_exact)
     queries, among = drawn(np.arange(200))[:, :dim], VOICES[:, :dim]
     truth = NearestNeighbors(n_neighbors=count, metric="cosine").fit(among).kneighbors(queries)[1]
     assert (neighbours.nearest(queries, among, count) == truth).mean() > 0.98
+
+
+def test_a_large_set_is_not_split_into_sittings(monkeypatch):
+    monkeypatch.setattr(clusters, "MOST_FOR_THRESHOLD", 64)
+    speakers, sittings = np.arange(1600) // 80, np.arange(1600) // 8
+    vectors = drawn(speakers) + np.random.default_rng(2).normal(0, 0.5, (200, 96))[sittings]
+    assert clusters.find_clusters(vectors).labels.tolist() == speakers.tolist()
