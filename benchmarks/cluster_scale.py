@@ -60,15 +60,11 @@ def judge(folder, threshold):
     speakers, part = truth["speakers"], truth["part"]
     exact = AgglomerativeClustering(None, metric="cosine", linkage="average", distance_threshold=1 - threshold)
     labels = exact.fit_predict(normalize(truth["vectors"]) - truth["centre"])
-    whole, ours = adjusted_rand_score(speakers, found), adjusted_rand_score(speakers[part], found[part])
-    print(f"  {len(set(found))} clusters; adjusted Rand index {whole:.4f}")
-    print(
-        f"  on {len(part)} of them: {ours:.4f}, and by exact linkage {adjusted_rand_score(speakers[part], labels):.4f}"
-    )
-    named = [line.split()[2] for line in (folder / "names").read_text().splitlines()]
-    print(
-        f"  identify ranks the right speaker first for {np.mean(np.char.add('s', speakers.astype(str)) == named):.2%}"
-    )
+    ours, theirs = (adjusted_rand_score(speakers[part], each) for each in (found[part], labels))
+    print(f"  {len(set(found))} clusters; adjusted Rand index {adjusted_rand_score(speakers, found):.4f}")
+    print(f"  on {len(part)} of them: {ours:.4f}, and by exact linkage {theirs:.4f}")
+    named = [int(line.split()[2][1:]) for line in (folder / "names").read_text().splitlines()]
+    print(f"  identify ranks the right speaker first for {np.mean(speakers == named):.2%}")
 
 
 def in_child(work, *arguments):
