@@ -8,15 +8,16 @@ from itertools import tee
 from operator import itemgetter
 
 import numpy as np
-
-from bese.errors import BeseError
+from numpy.lib.stride_tricks import sliding_window_view
 
 log = logging.getLogger(__name__)
 ZERO_CROSSINGS = 32
 ROLLOFF = 0.95
 KAISER_BETA = 9.0
 BLOCK = 1 << 19
-# torchaudio's kernel has up x down taps: gigabytes for a rate such as 44,101 Hz.
+# The filter is a matrix product, of a shape that BLAS is quick at and the cache holds.
+OUTPUTS_A_ROW, ROWS_AT_ONCE = 48, 256
+# The kernel has up x down taps: gigabytes for a rate such as 44,101 Hz.
 MAX_KERNEL = 2_000_000
 
 
@@ -42,38 +43,52 @@ def _notice_upsampling() -> None:
     )
 
 
+def _kernel(down: int, up: int, periods: int, rolloff: float) -> np.ndarray:
+    """[inputs, outputs] of so many periods: torchaudio's sinc_interp_kaiser, down to its phases in single precision."""
+    cutoff = min(down, up) * rolloff
+    width = math.ceil(ZERO_CROSSINGS * down / cutoff)
+    phases = np.arange(up, dtype=np.float32) / np.float32(up)
+    times = (np.arange(-width, width + down)[:, None] / down - phases) * cutoff
+    near, taps = np.abs(times) < ZERO_CROSSINGS, np.zeros_like(times)
+    window = np.i0(KAISER_BETA * np.sqrt(1 - (times[near] / ZERO_CROSSINGS) ** 2)) / np.i0(KAISER_BETA)
+    taps[near] = np.sinc(times[near]) * window * (cutoff / down)
+    kernel = np.zeros((2 * width + periods * down, periods * up), np.float32)
+    for period in range(periods):
+        kernel[period * down : period * down + len(taps), period * up : (period + 1) * up] = taps
+    return kernel
+
+
 @lru_cache(maxsize=16)
-def _converter(from_rate: int, to_rate: int) -> Callable[[np.ndarray], np.ndarray]:
+def _converter(from_rate: int, to_rate: int, rolloff: float) -> Callable[[np.ndarray], np.ndarray]:
     down, up = ratio(from_rate, to_rate)
     if down * up > MAX_KERNEL:
         from scipy.signal import resample_poly
 
         return lambda samples: resample_poly(samples, up, down).astype(np.float32)
-    try:
-        import torch
-        from torchaudio.transforms import Resample
-    except (ImportError, OSError, RuntimeError) as error:
-        raise BeseError(
-            f"Converting {from_rate} Hz audio to {to_rate} Hz needs torchaudio, which does not import ({error}). "
-            "Install torch and torchaudio from the same index, as in "
-            "`pip install --force-reinstall torch torchaudio`, or convert the audio beforehand."
-        ) from None
-    transform = Resample(from_rate, to_rate, "sinc_interp_kaiser", ZERO_CROSSINGS, ROLLOFF, KAISER_BETA)
+    periods = -(-OUTPUTS_A_ROW // up)
+    kernel, hop = _kernel(down, up, periods, rolloff), periods * down
+    width = (len(kernel) - hop) // 2
 
     def convert(samples: np.ndarray) -> np.ndarray:
-        # torchaudio rounds the length in float32, which drops a sample from some long inputs.
-        padded = torch.from_numpy(np.pad(samples, (0, down)))
-        with torch.autocast("cpu", enabled=False):
-            return transform(padded).numpy()[: -(-len(samples) * up // down)]
+        padded = np.zeros(-(-len(samples) // hop) * hop + 2 * width, np.float32)
+        padded[width : width + len(samples)] = samples
+        rows = sliding_window_view(padded, len(kernel))[::hop]
+        converted = np.empty((len(rows), kernel.shape[1]), np.float32)
+        for first in range(0, len(rows), ROWS_AT_ONCE):
+            some = slice(first, first + ROWS_AT_ONCE)
+            np.matmul(np.ascontiguousarray(rows[some]), kernel, out=converted[some])
+        return converted.ravel()[: -(-len(samples) * up // down)]
 
     return convert
 
 
-def resample_blocks(blocks: Iterable[np.ndarray], from_rate: int, to_rate: int) -> Iterator[np.ndarray]:
+def resample_blocks(
+    blocks: Iterable[np.ndarray], from_rate: int, to_rate: int, rolloff: float = ROLLOFF
+) -> Iterator[np.ndarray]:
     if from_rate == to_rate:
         yield from blocks
         return
-    convert = _converter(from_rate, to_rate)
+    convert = _converter(from_rate, to_rate, rolloff)
     (down, up), reach = ratio(from_rate, to_rate), margin(from_rate, to_rate)
     held, done = np.empty(0, np.float32), 0
     for block in blocks:
@@ -102,9 +117,9 @@ def resample_channels(
     return (np.stack(parts, axis=1) for parts in zip(*converted, strict=True))
 
 
-def resample(samples: np.ndarray, from_rate: int, to_rate: int) -> np.ndarray:
-    """Mono samples at another rate, as float32."""
+def resample(samples: np.ndarray, from_rate: int, to_rate: int, rolloff: float = ROLLOFF) -> np.ndarray:
+    """Mono samples at another rate, as float32. The filter falls by 6 dB at ``rolloff`` of the narrower band."""
     if from_rate == to_rate or not len(samples):
         return np.asarray(samples, dtype=np.float32)
     blocks = (samples[first : first + BLOCK] for first in range(0, len(samples), BLOCK))
-    return np.concatenate(list(resample_blocks(blocks, from_rate, to_rate)))
+    return np.concatenate(list(resample_blocks(blocks, from_rate, to_rate, rolloff)))

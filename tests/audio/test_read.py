@@ -1,6 +1,5 @@
 import logging
 import struct
-import sys
 import tracemalloc
 
 import kaldiio
@@ -164,11 +163,14 @@ def test_one_notice_when_upsampling(caplog):
     assert caplog.text.count("upsampled") == 1
 
 
-def test_a_broken_torchaudio_matters_only_for_other_rates(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "torchaudio.transforms", None)
-    assert len(read_file(write_audio(tmp_path / "a.wav", tone(1)), RATE)) == RATE
-    with pytest.raises(BeseError, match="pip install --force-reinstall torch torchaudio"):
-        resample.resample(tone(1), 12000, RATE)
+@pytest.mark.parametrize("rate", [8000, 11025, 22050, 44100, 48000])
+def test_conversion_is_that_of_torchaudio_which_made_stored_embeddings(rate):
+    import torch
+    from torchaudio.transforms import Resample
+
+    samples = np.random.default_rng(0).uniform(-0.5, 0.5, 30011).astype(np.float32)
+    expected = Resample(rate, RATE, "sinc_interp_kaiser", 32, 0.95, 9.0)(torch.from_numpy(samples)).numpy()
+    np.testing.assert_allclose(resample.resample(samples, rate, RATE), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("length", [0, 1, 171, 400])
