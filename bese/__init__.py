@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 from bese.errors import BeseError
 
 if TYPE_CHECKING:
-    from bese.api import Comparison, Embedding, Model, load
+    from bese.api import Comparison, Embedding, Model, load, metrics
 
 __version__ = "0.1.0"
-__all__ = ["BeseError", "Comparison", "Embedding", "Model", "load"]
+__all__ = ["BeseError", "Comparison", "Embedding", "Model", "load", "metrics"]
 
 
 def __getattr__(name: str) -> Any:

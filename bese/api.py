@@ -1,109 +1,71 @@
-"""The public Python interface: embed, enrol and compare with a trained model."""
+"""The public Python interface. Each method hands over to one task."""
 
 import logging
-import math
 import os
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from bese import starter
-from bese.adaptation.adapt import DEFAULT_HOURS, adapt
-from bese.adaptation.recordings import recordings_in
-from bese.audio.inputs import read_input, several
-from bese.errors import BeseError
-from bese.extraction.embedding import Embedding
-from bese.features.stored import shortest_samples
-from bese.hardware import choose_device
-from bese.scoring.calibration import Calibration
-from bese.scoring.methods import cosine, euclidean, fuse, mls
-from bese.speech.hearing import FEWEST_SECONDS, NO_SPEECH, SILENT, TOO_SHORT, hear
-from bese.storage.adapted_file import StoredModel, open_model, wrap_callable
-from bese.storage.model_file import destination
+from bese import plugins, starter
+from bese.adaptation.adapt import DEFAULT_HOURS
+from bese.audio.inputs import several
+from bese.embeddings.one import Embedding
+from bese.model.loading import open_model, save_model, wrap_callable
+from bese.model.pipeline import Pipeline
+from bese.outputs import MODEL, check_output
+from bese.tasks import adapt, calibrate, measure, score, verify
+from bese.tasks.sources import Reading, embedding_of, embeddings_of, is_path
+from bese.tasks.verify import Comparison
 
+__all__ = ["Comparison", "Embedding", "Model", "load", "metrics"]
 log = logging.getLogger(__name__)
 Audio: TypeAlias = Any  # a path, an open file, a file's bytes, an array, or an array paired with its rate
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """The last three are None without a calibration, and when either side has a ``problem``."""
-
-    score: float
-    method: str
-    cosine: float
-    a: Embedding
-    b: Embedding
-    p_target: float
-    llr: float | None = None
-    probability: float | None = None
-    same_speaker: bool | None = None
+Recordings: TypeAlias = Any  # a list or dict of audio or embeddings; or a folder, a data dir or an embedding dir
+PathLike: TypeAlias = str | os.PathLike[str]
 
 
 class Model:
-    """Made by ``bese.load``."""
+    """A speaker model, from `bese.load` or `bese.train`. It never changes: `adapt` and `calibrate` return a new one."""
 
-    def __init__(self, stored: StoredModel, device: torch.device) -> None:
-        self._stored, self._device = stored, device
-        self._network = stored.network.on_device(device)
-        self._front_end = stored.network.front_end()
-        self._calibration = None if stored.calibration is None else Calibration.from_dict(stored.calibration)
-        prior = stored.network.prior_variance
-        self._prior = None if prior is None else prior.numpy()
-        self.fingerprint: str = stored.fingerprint
-        self.sample_rate: int = stored.network.fbank.sample_frequency
-        self.dim: int = stored.network.dim
-        self.calibrated: bool = self._calibration is not None
+    fingerprint: str
+    sample_rate: int
+    dim: int
+    calibrated: bool
+
+    def __init__(self, pipeline: Pipeline) -> None:
+        pipeline.need_audio()
+        self._pipeline = pipeline
+        self.fingerprint = pipeline.fingerprint
+        self.sample_rate = pipeline.sample_rate
+        self.dim = pipeline.encoder.dim
+        self.calibrated = pipeline.calibration is not None
 
     def embed(self, audio: Audio, sample_rate: int | None = None, *, channel: int | None = None) -> Embedding:
-        """One recording: a file, or samples at ``sample_rate``. Without a ``channel`` (from 0), all are averaged."""
-        name, samples = read_input(audio, sample_rate, self.sample_rate, channel)
-        needed = shortest_samples(self._network.fbank)
-        if len(samples) < needed:
-            raise BeseError(
-                f"{name}: too short to judge ({len(samples) / self.sample_rate:.3f} s). "
-                f"Embedding takes {needed / self.sample_rate:g} s, and a judgement {FEWEST_SECONDS:g} s of speech."
-            )
-        heard = hear(samples, self._network.fbank, self._network.speech_detector)
-        mean, variance = self._network.embed(self._front_end(torch.from_numpy(heard.samples)[None])[0])
-        return Embedding(
-            mean.numpy(),
-            None if variance is None else variance.numpy(),
-            len(samples) / self.sample_rate,
-            heard.problem,
-            self.fingerprint,
-            heard.speech_seconds,
-            len(heard.samples) / self.sample_rate,
-        )
+        """One recording: a file, or samples at `sample_rate`. Without a `channel` (from 0), all are averaged.
+
+        >>> model.embed("a.wav").uncertainty
+        """
+        return embedding_of(audio, self._pipeline, Reading(sample_rate, channel))
 
     def embed_many(
-        self, recordings: Iterable[Audio], sample_rate: int | None = None, *, channel: int | None = None
+        self, recordings: Recordings, sample_rate: int | None = None, *, channel: int | None = None
     ) -> list[Embedding]:
+        """An embedding for each recording: in a list's order, or by `id` for a folder or a data dir.
+
+        >>> {voice.id: voice.problem for voice in model.embed_many("calls/")}
+        """
+        if is_path(recordings) and Path(recordings).is_dir():
+            return list(embeddings_of(recordings, self._pipeline, Reading(sample_rate, channel)))
         return [self.embed(audio, sample_rate, channel=channel) for audio in several(recordings)]
 
-    def enrol(
-        self, recordings: Iterable["Audio | Embedding"], sample_rate: int | None = None, *, channel: int | None = None
-    ) -> Embedding:
-        """One speaker from several recordings: the product of their Gaussians. Silent ones are refused."""
-        parts = [self._embedding(each, sample_rate, channel) for each in several(recordings)]
-        if not parts:
-            raise BeseError("There is nothing to enrol from. Give at least one recording.")
-        if silent := [str(number) for number, part in enumerate(parts, 1) if part.problem == SILENT]:
-            raise BeseError(f"Enrolment recording {', '.join(silent)} of {len(parts)} is silent. Leave it out.")
-        means, seconds = np.stack([part.mean for part in parts]), sum(part.seconds for part in parts)
-        variances = np.array([part.variance for part in parts if part.variance is not None])
-        mean, variance = fuse(means, variances) if len(variances) else (means.mean(0), None)
-        problem = TOO_SHORT if all(part.problem for part in parts) else None
-        if other := [str(number) for number, part in enumerate(parts, 1) if part.problem == NO_SPEECH]:
-            log.warning(f"Enrolment recording {', '.join(other)} of {len(parts)} holds no speech. Leave it out.")
-            problem = NO_SPEECH
-        speech = sum(part.seconds if part.speech_seconds is None else part.speech_seconds for part in parts)
-        return Embedding(mean, variance, seconds, problem, self.fingerprint, speech, sum(map(_duration, parts)))
+    def enrol(self, recordings: Recordings, sample_rate: int | None = None, *, channel: int | None = None) -> Embedding:
+        """One speaker from several recordings or embeddings, as the product of their Gaussians.
+
+        >>> model.enrol(["monday.wav", "tuesday.wav"]).save("ada.json")
+        """
+        return verify.enrol(self._pipeline, self.embed_many(recordings, sample_rate, channel=channel))
 
     def compare(
         self,
@@ -114,64 +76,99 @@ class Model:
         p_target: float = 0.5,
         channel: int | None = None,
     ) -> Comparison:
-        """``p_target`` is the probability of one speaker before listening. Only a calibrated model uses it."""
-        if not 0 < p_target < 1:
-            raise BeseError(f"p_target is a probability between 0 and 1, such as 0.05; got {p_target}.")
-        a, b = self._embedding(a, sample_rate, channel), self._embedding(b, sample_rate, channel)
-        scores = {"cosine": float(cosine(a.mean, b.mean)), "euclidean": float(euclidean(a.mean, b.mean))}
-        if a.variance is not None and b.variance is not None:
-            scores["mls"] = float(mls(a.mean, a.variance, b.mean, b.variance, self._prior))
-        method = self._calibration.method if self._calibration else "mls" if "mls" in scores else "cosine"
-        measured = scores[method], method, scores["cosine"], a, b, p_target
-        if self._calibration is None or a.problem or b.problem:
-            return Comparison(*measured)
-        llr = float(self._calibration.llr(scores[method], _duration(a), _duration(b), a.uncertainty, b.uncertainty))
-        log_odds = llr + math.log(p_target / (1 - p_target))
-        return Comparison(*measured, llr, (1 + math.tanh(log_odds / 2)) / 2, log_odds > 0)
+        """Are two recordings or embeddings of one speaker? `p_target` is how likely that is before listening.
 
-    def adapt(
-        self, recordings: Iterable[Audio], sample_rate: int | None = None, *, hours: float = DEFAULT_HOURS
-    ) -> "Model":
-        """A new model, fitted to unlabelled audio: a data dir, a folder, or recordings as ``embed`` takes them."""
-        audio = recordings_in(recordings, sample_rate, self.sample_rate)
-        adapted, summary = adapt(self._stored, audio, hours, self._device)
+        >>> model.compare("a.wav", "b.wav").same_speaker
+        """
+        a, b = (self.embed(side, sample_rate, channel=channel) for side in (a, b))
+        return verify.compare(self._pipeline, a, b, p_target)
+
+    def score(
+        self,
+        recordings: Recordings,
+        trials: Any = None,
+        sample_rate: int | None = None,
+        *,
+        method: str | None = None,
+        calibrated: bool = False,
+        channel: int | None = None,
+    ) -> np.ndarray:
+        """A score for each trial or, without `trials`, the matrix of all pairs in the order of `embed_many`.
+
+        `trials` is a trial list's file, or pairs of ids or of places in `recordings`. `method` is cosine, mls or
+        euclidean, and by default the one that `compare` uses. `calibrated` gives log-likelihood ratios.
+
+        >>> model.score("data/test", "data/test/trials")
+        >>> model.score(["a.wav", "b.wav", "c.wav"], [(0, 1), (0, 2)])
+        """
+        reading = Reading(sample_rate, channel)
+        return score.score_recordings(self._pipeline, recordings, trials, method, calibrated, reading)
+
+    def adapt(self, recordings: Recordings, sample_rate: int | None = None, *, hours: float = DEFAULT_HOURS) -> "Model":
+        """A new model, fitted to at most `hours` of unlabelled audio.
+
+        >>> model.adapt("calls/").save("adapted.pt")
+        """
+        adapted, summary = adapt.adapt(self._pipeline, recordings, hours, Reading(sample_rate))
         log.info(summary.describe())
-        return Model(adapted, self._device)
+        return Model(adapted)
 
-    def save(self, path: "str | os.PathLike[str]") -> None:
-        """To a file, or as the final.pt of a folder."""
-        self._stored.save(destination(Path(path)))
+    def calibrate(
+        self,
+        recordings: Recordings,
+        trials: Any = None,
+        sample_rate: int | None = None,
+        *,
+        speakers: Sequence[Any] | None = None,
+        method: str | None = None,
+        score_only: bool = False,
+    ) -> "Model":
+        """A new model that gives likelihood ratios and decisions, fitted to labelled recordings.
 
-    def _embedding(self, given: "Audio | Embedding", sample_rate: int | None, channel: int | None) -> Embedding:
-        if not isinstance(given, Embedding):
-            return self.embed(given, sample_rate, channel=channel)
-        if given.model not in ("", self.fingerprint) or given.mean.shape != (self.dim,):
-            raise BeseError("This embedding was made by another model. Embed the audio again with this one.")
-        return given
+        `trials` is as for `score`, with a label third. Without it, pairs are drawn by speaker: one of `speakers` for
+        each recording, or else a folder's subfolders or a data dir's utt2spk. `score_only` leaves out duration and
+        uncertainty.
+
+        >>> model = model.calibrate("data/dev", "data/dev/trials")
+        """
+        reading = Reading(sample_rate)
+        return Model(calibrate.calibrate(self._pipeline, recordings, trials, speakers, method, score_only, reading))
+
+    def save(self, path: PathLike, *, force: bool = False) -> None:
+        """To a file, or as the final.pt of a folder. Only with `force` does it replace a file that is no model.
+
+        >>> model.save("mine.pt")
+        """
+        check_output(Path(path), MODEL, force=force)
+        save_model(self._pipeline, MODEL.place(Path(path)))
 
 
 def load(
-    path: "str | os.PathLike[str] | Callable[[Tensor], Any] | None" = None,
+    path: PathLike | Callable[[Any], Any] | None = None,
     device: str = "cpu",
     *,
     family: str | None = None,
     sample_rate: int | None = None,
-    encoder: Callable[[Tensor], Any] | None = None,
+    encoder: Callable[[Any], Any] | None = None,
+    imports: str | Sequence[str] | None = None,
 ) -> Model:
     """Open a model file or its folder, another toolkit's ONNX file, or a torch module or other callable.
 
-    With no ``path``, it is the starter model that comes with BESE.
-    ``device`` is cpu, cuda, cuda:N or auto. ``family`` and ``sample_rate`` say what a foreign encoder takes.
-    ``encoder`` gives a model file back the callable that it could not hold.
+    With no `path`, it is the starter model that comes with BESE. `device` is cpu, cuda, cuda:N or auto. `family` and
+    `sample_rate` say what another toolkit's encoder takes. `encoder` gives a model file back the callable that it
+    could not hold. `imports` names the module of your own that holds its encoder's class.
+
+    >>> model = bese.load("exp/laptop/laptop_back/final.pt")
     """
+    plugins.allow_imports(imports)
     if callable(path):
-        return Model(wrap_callable(path, family, sample_rate), choose_device(device))
-    stored = open_model(starter.FILE if path is None else Path(path), family, sample_rate, encoder)
-    if not stored.network.takes_audio:
-        raise BeseError(f"{path}: was trained on features that it cannot compute from audio. Use `bese extract`.")
-    return Model(stored, choose_device(device))
+        return Model(wrap_callable(path, family, sample_rate).on(device))
+    return Model(open_model(starter.FILE if path is None else Path(path), family, sample_rate, encoder).on(device))
 
 
-def _duration(embedding: Embedding) -> float:
-    """As a calibration counts it, so that padding moves no decision."""
-    return embedding.seconds if embedding.embedded_seconds is None else embedding.embedded_seconds
+def metrics(scores: Any, labels: Any, p_target: float | Iterable[float] = 0.05) -> dict[str, Any]:
+    """EER in percent, minDCF and Cllr, under the keys of `bese metrics --json`. A label is true for one speaker.
+
+    >>> bese.metrics([2.1, 0.3, -1.0], [1, 0, 0])["eer"]
+    """
+    return measure.measure_arrays(scores, labels, list(p_target) if isinstance(p_target, Iterable) else [p_target])

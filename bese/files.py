@@ -1,10 +1,14 @@
 """Outputs that appear whole or not at all, and folders with one writer."""
 
 import errno
+import glob
 import json
 import os
+import re
+import threading
+import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +16,9 @@ from bese.errors import BeseError
 
 FULL_DISK = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 FULL_DISK_CURE = "Free some space and run the same command again; finished work is kept."
+# A scratch file is named after its output, its machine, its process and its thread.
+LONGEST_STEM = 48
+_HOST = f"{zlib.crc32(os.uname().nodename.encode()):08x}"
 
 
 @contextmanager
@@ -29,7 +36,7 @@ def naming_full_disk(path: Path) -> Iterator[None]:
 def atomic_path(path: Path) -> Iterator[Path]:
     """Yield a scratch path that becomes ``path`` only if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    partial = path.with_name(f".{path.name[:LONGEST_STEM]}.{_HOST}-{os.getpid()}-{threading.get_ident():x}.partial")
     try:
         with naming_full_disk(path):
             yield partial
@@ -44,6 +51,23 @@ def remove_partials(folder: Path, name: str = "*") -> None:
     """Delete what a killed writer of ``name`` left. Only its sole writer may call this."""
     for partial in folder.glob(f".{name}.*.partial"):
         partial.unlink(missing_ok=True)
+
+
+def remove_abandoned(path: Path) -> None:
+    """Delete the scratch files for ``path`` of this machine's processes that were killed."""
+    for partial in path.parent.glob(f".{glob.escape(path.name[:LONGEST_STEM])}.*.partial"):
+        if owner := re.search(rf"\.(?:{_HOST}-(\d+)-\w+|(\d{{1,9}}))\.partial$", partial.name):
+            with suppress(OSError):
+                if not _is_running(int(owner[1] or owner[2])):
+                    partial.unlink()
+
+
+def _is_running(process: int) -> bool:
+    try:
+        os.kill(process, 0)
+    except ProcessLookupError:
+        return False
+    return True
 
 
 def write_lines(path: Path, lines: Iterable[str]) -> None:

@@ -7,8 +7,6 @@ from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from typing import TypeVar
 
-from tqdm import tqdm
-
 log = logging.getLogger(__name__)
 Item = TypeVar("Item")
 SECONDS_BETWEEN_LINES = 30
@@ -19,7 +17,9 @@ class Progress:
         self.title, self.total, self.done, self.first = title, total, done, done
         self.started = self.last_line = time.monotonic()
         self.bar = None
-        if sys.stderr.isatty() and not quiet:
+        if sys.stderr.isatty() and not quiet and log.isEnabledFor(logging.INFO):  # a library call prints nothing
+            from tqdm import tqdm
+
             self.bar = tqdm(desc=title, total=total, initial=done, dynamic_ncols=True, leave=False, delay=0.5)
 
     def advance(self, count: int = 1) -> None:

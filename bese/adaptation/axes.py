@@ -30,12 +30,12 @@ class Domain:
     @classmethod
     def of(cls, voices: Voices, prior: np.ndarray | None) -> "Domain":
         """``prior`` is that of a model with variances. Cosine scoring takes both covariances to be round."""
-        points, weights, clusters = voices.crops.mean.double().numpy(), voices.weights, voices.clusters
+        points, weights, clusters = voices.crops.mean.astype(np.float64), voices.weights, voices.clusters
         if voices.crops.variance is None:
             points, scale = unit(points), np.ones(points.shape[1])
             middles = unit(points[::2] + points[1::2])
         else:  # to axes on which the unadapted model's noise is white
-            scale = voices.crops.variance.double().numpy().mean(axis=0) ** -0.5
+            scale = voices.crops.variance.astype(np.float64).mean(axis=0) ** -0.5
             points = points * scale
             middles = (points[::2] + points[1::2]) / 2
         mean, homes, sizes = (

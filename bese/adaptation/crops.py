@@ -5,14 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import torch
 
-from bese.adaptation.recordings import Recordings
 from bese.audio.spans import joined
 from bese.datadirs.datadir import evenly_spaced
 from bese.errors import BeseError
-from bese.networks.adapted import AdaptedNetwork
-from bese.networks.adapter import Encoded
+from bese.model.adapter import Encoded
+from bese.model.pipeline import Pipeline
 from bese.progress import track
 from bese.scoring.methods import cosine, unit
 from bese.speech.selection import select
@@ -32,42 +30,41 @@ BROKEN_PAIR_SHARE, PAIRS_TO_JUDGE_BY = 0.2, 50
 class CropPairs:
     crops: Encoded  # rows 2i and 2i + 1 are a pair
     recordings: int
+    name: str
 
     @property
     def seconds(self) -> float:
         return float(self.crops.durations[:, 0].sum())
 
 
-def encode_pairs(network: AdaptedNetwork, recordings: Recordings, hours: float, batch_frames: int = 0) -> CropPairs:
-    rate = network.fbank.sample_frequency
-    share = max(3600 * hours / max(recordings.total, 1), LEAST_SHARE_SECONDS)
-    detector = "pauses" if network.speech_detector == "sparing" else network.speech_detector  # as it is once adapted
+def encode_pairs(model: Pipeline, name: str, total: int, recordings: Iterator[np.ndarray], hours: float) -> CropPairs:
+    rate = model.sample_rate
+    share = max(3600 * hours / max(total, 1), LEAST_SHARE_SECONDS)
     spoken: list[Encoded] = []
     speechless: list[Encoded] = []
     seconds = 0.0
-    for samples in track(recordings.samples, "encoding crops", recordings.total):
+    for samples in track(recordings, "encoding crops", total):
         if len(samples) < SHORTEST_PAIR_SECONDS * rate:
             continue
-        spans, found = select(samples, network.fbank, detector)
+        spans, found = select(samples, model.framing, model.adapted_detector)
         speech = joined(samples, spans)
         pairs = list(_pairs(speech, rate)) if speech.any() else []
         pairs = evenly_spaced(pairs, int(np.ceil(len(pairs) * share * rate / len(speech))))
         if pairs and (found or len(speechless) >= len(spoken)):
-            with torch.no_grad():
-                encoded = network.encode([torch.from_numpy(crop) for pair in pairs for crop in pair], batch_frames)[0]
+            encoded = model.encode([crop for pair in pairs for crop in pair])
             (spoken if found else speechless).append(encoded)
             seconds += found * float(encoded.durations[:, 0].sum())
         if seconds >= 3600 * hours:
             break
     if speechless and not spoken:
-        log.warning(f"{recordings.name}: no speech was found, so the recordings are used whole. Check the audio.")
+        log.warning(f"{name}: no speech was found, so the recordings are used whole. Check the audio.")
     parts = spoken or speechless
     if sum(len(part.mean) for part in parts) < 2 * FEWEST_PAIRS:
         raise BeseError(
-            f"{recordings.name}: has too little speech to adapt on, in recordings of {SHORTEST_PAIR_SECONDS:g} s "
+            f"{name}: has too little speech to adapt on, in recordings of {SHORTEST_PAIR_SECONDS:g} s "
             "or more. Give half an hour or more, from tens of speakers."
         )
-    return CropPairs(_without_broken(_stacked(parts)), len(parts))
+    return CropPairs(_without_broken(_stacked(parts)), len(parts), name)
 
 
 def _pairs(speech: np.ndarray, rate: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -83,13 +80,15 @@ def _pairs(speech: np.ndarray, rate: int) -> Iterator[tuple[np.ndarray, np.ndarr
 
 def _stacked(parts: list[Encoded]) -> Encoded:
     means, variances, durations = zip(*parts, strict=True)
-    return Encoded(torch.cat(means), None if variances[0] is None else torch.cat(variances), torch.cat(durations))
+    return Encoded(
+        np.concatenate(means), None if variances[0] is None else np.concatenate(variances), np.concatenate(durations)
+    )
 
 
 def _without_broken(crops: Encoded) -> Encoded:
-    points = unit(crops.mean.numpy())
+    points = unit(crops.mean)
     points -= points.mean(axis=0)
     alike = cosine(points[::2], points[1::2])
     if len(alike) < PAIRS_TO_JUDGE_BY or np.median(alike) < 0.3:
         return crops
-    return crops.rows(torch.from_numpy((alike >= BROKEN_PAIR_SHARE * np.median(alike)).repeat(2)))
+    return crops.rows((alike >= BROKEN_PAIR_SHARE * np.median(alike)).repeat(2))

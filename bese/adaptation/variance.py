@@ -1,10 +1,11 @@
 """How an embedding's variance follows from cheap measures, learned from crops that share a voice."""
 
+from dataclasses import replace
+
 import numpy as np
-import torch
 
 from bese.adaptation.voices import Voices
-from bese.networks.adapter import Adapter
+from bese.model.adapter import Adapter
 
 PAIRS = 6000
 # Where the weights of MEASURES start, and stay when there is little data: variance falls as speech grows.
@@ -18,12 +19,12 @@ SHORTER, LONGER = 4.0, 3.0
 LIMIT_PERCENTILES = (0.5, 99.5)
 
 
-def fit_variance(adapter: Adapter, voices: Voices, need: float) -> None:
+def fit_variance(adapter: Adapter, voices: Voices, need: float) -> Adapter:
     """With voices of variance 1, crops of variances u and v have the cosine 1 / sqrt((1 + u)(1 + v))."""
     from scipy.optimize import least_squares
 
-    measures = adapter.measures(voices.crops).double().numpy()
-    directions = adapter.direction(voices.crops.mean).numpy()
+    measures = adapter.measures(voices.crops).astype(np.float64)
+    directions = adapter.direction(voices.crops.mean)
     first, second = voices.targets(PAIRS)
     cosines, neighbours = np.einsum("nd,nd->n", directions[first], directions[second]), first // 2 == second // 2
     middle = measures.mean(axis=0)
@@ -42,6 +43,4 @@ def fit_variance(adapter: Adapter, voices: Voices, need: float) -> None:
     weights = temper * fitted[2:]
     limits = np.percentile(measures, LIMIT_PERCENTILES, axis=0)
     limits[:, :2] += np.log([[1 / SHORTER], [LONGER]])
-    adapter.weights.copy_(torch.from_numpy(weights))
-    adapter.offset.fill_(fitted[0] + np.log(widening) - middle @ weights)
-    adapter.limits.copy_(torch.from_numpy(limits))
+    return replace(adapter, weights=weights, offset=fitted[0] + np.log(widening) - middle @ weights, limits=limits)

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import torch
 
-from bese.networks.adapter import Encoded
+from bese.model.adapter import Encoded
 from bese.scoring.clusters import find_clusters
 from bese.scoring.methods import cosine, unit
 
@@ -24,13 +23,13 @@ class Voices:
 
     @classmethod
     def found_in(cls, crops: Encoded) -> "Voices":
-        means = crops.mean.numpy()
+        means = crops.mean
         return cls(crops, find_clusters(unit(means[::2]) + unit(means[1::2])).labels)
 
     def only(self, chosen: np.ndarray) -> "Voices":
         """``chosen`` marks pairs."""
         clusters = np.unique(self.clusters[chosen], return_inverse=True)[1]
-        return Voices(self.crops.rows(torch.from_numpy(chosen.repeat(2))), clusters)
+        return Voices(self.crops.rows(chosen.repeat(2)), clusters)
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -46,7 +45,7 @@ class Voices:
         """
         by_clusters = 1 / np.square(np.bincount(self.clusters, self.weights)).sum()
         step = -(-len(self.clusters) // MOST_COMPARED)
-        first, second = (unit(self.crops.mean.numpy()[side::2][::step]) for side in (0, 1))
+        first, second = (unit(self.crops.mean[side::2][::step]) for side in (0, 1))
         alike = first @ second.T >= np.median(cosine(first, second))
         np.fill_diagonal(alike, True)
         weights = self.weights[::step] / self.weights[::step].sum()

@@ -3,9 +3,13 @@
 import argparse
 from pathlib import Path
 
+from bese.cli import kinds
 from bese.cli.parsing import Commands, add_audio_options, add_pipe_option, command, positive_int
+from bese.cli.paths import Output, source
 from bese.errors import BeseError
 
+# Whether a data dir may be its own source is for each tool to say.
+OUTPUTS = {"dest_dir": Output(kinds.DATA_DIR, may_be=("src_dir", "src_dirs")), "trials": Output(kinds.TRIALS)}
 SUBSET_WAYS = {
     "first": "the first COUNT utterances",
     "last": "the last COUNT utterances",
@@ -103,7 +107,7 @@ def _submit(args: argparse.Namespace) -> int:
 
 def _paths(parser: argparse.ArgumentParser, *names: str) -> argparse.ArgumentParser:
     for name in names:
-        parser.add_argument(name, type=Path, metavar=name.upper())
+        parser.add_argument(name, type=OUTPUTS.get(name, source), metavar=name.upper())
     return parser
 
 
@@ -111,19 +115,21 @@ def _add_reshaping(tools: Commands) -> None:
     parser = command(tools, "split", _split, "split a data dir into DATA_DIR/splitN/1 to N, keeping speakers whole")
     _paths(parser, "data_dir").add_argument("parts", type=positive_int, metavar="N")
     parser.add_argument("--per-utt", action="store_true", help="ignore speakers, and write to splitNutt")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="write the parts here instead")
+    parser.add_argument(
+        "--out", type=Output(kinds.DATA_DIRS, may_be=("data_dir",)), metavar="DIR", help="write the parts here instead"
+    )
 
     parser = command(tools, "subset", _subset, "copy part of a data dir", "By default, COUNT evenly spaced utterances.")
     _paths(parser, "src_dir").add_argument("count", type=positive_int, nargs="?", metavar="COUNT")
     ways = _paths(parser, "dest_dir").add_mutually_exclusive_group()
     for way, summary in SUBSET_WAYS.items():
         ways.add_argument(f"--{way}", dest="how", action="store_const", const=way, help=summary)
-    ways.add_argument("--utt-list", type=Path, metavar="FILE", help="the utterances in FILE's first column")
-    ways.add_argument("--spk-list", type=Path, metavar="FILE", help="the speakers in FILE's first column")
+    ways.add_argument("--utt-list", type=source, metavar="FILE", help="the utterances in FILE's first column")
+    ways.add_argument("--spk-list", type=source, metavar="FILE", help="the speakers in FILE's first column")
     parser.set_defaults(how="spread")
 
     parser = command(tools, "combine", _combine, "join data dirs", "Files that not all of them have are left out.")
-    _paths(parser, "dest_dir").add_argument("src_dirs", type=Path, nargs="+", metavar="SRC_DIR")
+    _paths(parser, "dest_dir").add_argument("src_dirs", type=source, nargs="+", metavar="SRC_DIR")
     parser.add_argument("--extra-files", metavar='"NAME..."', default="", help="other files to join, line by line")
     parser.add_argument("--skip-fix", help=argparse.SUPPRESS)  # Kaldi's; the result needs no fixing here
 
@@ -152,7 +158,7 @@ def add_commands(commands: Commands) -> None:
     parser = command(tools, "import", _import, "make a clean working copy of a data dir", "SRC_DIR is only read.")
     parser.add_argument("--no-labels", action="store_true", help="do not read utt2spk: each utterance is a speaker")
     summary = "add this dir's utterances, with extra1- before their ids; may be repeated. DEST_DIR may then be SRC_DIR"
-    parser.add_argument("--extra-data", type=Path, action="append", metavar="DIR", help=summary)
+    parser.add_argument("--extra-data", type=source, action="append", metavar="DIR", help=summary)
     add_audio_options(_paths(parser, "src_dir", "dest_dir"))
 
     summary = "warn of test speakers or recordings that are in the training data"

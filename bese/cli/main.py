@@ -1,5 +1,6 @@
 """Entry point. Command modules import their work inside the handlers, so that --help answers at once."""
 
+import argparse
 import atexit
 import gc
 import os
@@ -8,22 +9,55 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from bese import __version__
-from bese.cli import adaptation, data, embeddings, faces, models, prepare, recipes, reports, scores, speakers, training
+from bese import __version__, plugins
+from bese.cli import (
+    adaptation,
+    data,
+    embeddings,
+    faces,
+    models,
+    prepare,
+    recipes,
+    reports,
+    scores,
+    speakers,
+    training,
+    verify,
+)
 from bese.cli.messages import show_messages
 from bese.cli.parsing import Parser
+from bese.cli.paths import guard_outputs
 from bese.errors import BeseError
 from bese.files import FULL_DISK, FULL_DISK_CURE
 
-COMMAND_MODULES = (models, adaptation, speakers, recipes, prepare, data, embeddings, faces, training, scores, reports)
+COMMAND_MODULES = (
+    *(verify, speakers, adaptation, models),
+    *(recipes, training, scores, reports, prepare, data, embeddings, faces),
+)
+# What `bese --help` lists. The other commands are those that the recipes' steps call.
+GROUPS = {
+    "Use": "verify enrol identify gallery cluster diarize search adapt calibrate embed extract export info models",
+    "Train": "run init sweep train-front train-back average doctor",
+    "Evaluate": "score metrics compare evaluate plda report",
+    "Data": "download prepare data degrade",
+}
 
 
 def build_parser() -> Parser:
-    parser = Parser(prog="bese", description="Train and use speaker verification models without speaker labels.")
+    about = "Speaker verification, trained and adapted without speaker labels."
+    parser = Parser(prog="bese", description=about, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--version", action="version", version=f"bese {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(metavar="COMMAND", required=True, help="`bese COMMAND --help` explains each")
     for module in COMMAND_MODULES:
         module.add_commands(commands)
+    summaries = {each.dest: each.help for each in commands._choices_actions}
+    commands._choices_actions.clear()  # argparse would list them in one column
+    groups = {title: [name for name in names.split() if name in summaries] for title, names in GROUPS.items()}
+    parser.summaries = {name: summaries[name] for names in groups.values() for name in names}
+    parser.epilog = "\n\n".join(
+        "\n".join([f"{title}:", *(f"  {name:<13}{summaries[name]}" for name in names)])
+        for title, names in groups.items()
+    )
     return parser
 
 
@@ -43,6 +77,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         # It asks for a checkpoint, and must not kill other work. Child scripts could not undo a SIG_IGN.
         signal.signal(signal.SIGUSR1, lambda *_: None)
     try:
+        plugins.allow_imports(getattr(args, "imports", None))
+        if "parser" in args:
+            guard_outputs(args.parser, args)
         return args.run(args) or 0
     except BeseError as error:
         log.error(str(error))

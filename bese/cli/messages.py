@@ -6,10 +6,9 @@ import sys
 
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        from tqdm import tqdm
-
         prefix = f"{record.levelname}: " if record.levelno >= logging.WARNING else ""
-        tqdm.write(prefix + record.getMessage(), file=sys.stderr)
+        write = sys.modules["tqdm"].tqdm.write if "tqdm" in sys.modules else print  # without it, no bar is showing
+        write(prefix + record.getMessage(), file=sys.stderr)
 
 
 def show_messages() -> logging.Logger:

@@ -4,9 +4,15 @@ import argparse
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from bese import starter
+from bese.cli.paths import Output, model_source, source
+from bese.model_paths import looks_like_model
+
+if TYPE_CHECKING:
+    from bese.model.pipeline import Pipeline
+    from bese.tasks.sources import Reading
 
 Commands: TypeAlias = "argparse._SubParsersAction[Any]"
 Handler = Callable[[argparse.Namespace], int | None]
@@ -19,6 +25,12 @@ class Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **kwargs)
         # Given the positional arguments, whether the first, MODEL, was left out for the starter.
         self.lacks_model: Callable[[list[str]], bool] | None = None
+        self.summaries: dict[str, str] = {}  # of the commands that its epilog lists
+
+    def add_argument(self, *names: Any, **settings: Any) -> argparse.Action:
+        if isinstance(settings.get("type"), Output) and "--force" not in self._option_string_actions:
+            super().add_argument("--force", action="store_true", help="replace a file that is not an earlier output")
+        return super().add_argument(*names, **settings)
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         """argparse cannot tell an optional first argument from the list that follows it."""
@@ -42,7 +54,7 @@ class Parser(argparse.ArgumentParser):
 
 def command(commands: Commands, name: str, run: Handler, summary: str, details: str = "") -> Parser:
     parser = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}. {details}")
-    parser.set_defaults(run=run)
+    parser.set_defaults(run=run, parser=parser)
     return parser
 
 
@@ -68,6 +80,68 @@ def add_device_option(parser: argparse.ArgumentParser, default: str = "auto") ->
     parser.add_argument("--device", default=default, help=f"auto, cpu, cuda or cuda:N (default: {default})")
 
 
+def add_channel_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--channel", metavar="N", type=positive_int, help="of every file, from 1 (default: their mean)")
+
+
+def add_json_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def add_import_option(parser: argparse.ArgumentParser) -> None:
+    summary = "the module of your own that holds the model's encoder; may be repeated"
+    parser.add_argument("--import", dest="imports", metavar="MODULE", action="append", help=summary)
+
+
+def add_model(parser: Parser, for_audio_only: bool = False) -> None:
+    """MODEL, before the other positional arguments. ``for_audio_only`` leaves it None, as embeddings need no model."""
+    summary = "a model's file or folder, or another toolkit's .onnx encoder (default: starter)"
+    parser.add_argument(
+        "model", metavar="MODEL", type=model_source, nargs="?" if for_audio_only else None, help=summary
+    )
+    add_family_options(parser)
+    add_import_option(parser)
+    if not for_audio_only:
+        parser.lacks_model = lambda words: _lacks_model(parser, words)
+
+
+def _lacks_model(parser: Parser, words: list[str]) -> bool:
+    """A model with a later argument forgotten must not pass for the arguments that follow it."""
+    if words and looks_like_model(words[0]):
+        return False
+    others = [action for action in parser._actions if not action.option_strings and action.dest != "model"]
+    if all(action.nargs is None for action in others):
+        return len(words) == len(others)
+    from bese.corpora.recordings import AUDIO_SUFFIXES
+
+    first = Path(words[0] if words else "")
+    return first.is_file() or first.is_fifo() or (not first.is_dir() and first.suffix.lower() in AUDIO_SUFFIXES)
+
+
+def model_of(args: argparse.Namespace, device: str | None = None) -> "Pipeline":
+    from bese.model.loading import open_model
+
+    model = open_model(args.model or starter.FILE, args.family, args.sample_rate)
+    return model.on(device or getattr(args, "device", "cpu"))
+
+
+def model_for_audio(args: argparse.Namespace, *given: Path) -> "Pipeline | None":
+    """None if no model was named, and all that is ``given`` is embeddings."""
+    from bese.tasks.sources import names_embeddings
+
+    return None if args.model is None and all(map(names_embeddings, given)) else model_of(args)
+
+
+def reading_of(args: argparse.Namespace, channel: int | None = None) -> "Reading":
+    """The command line counts channels from 1, as sox and sph2pipe do."""
+    from bese.clips.clips import ReadPolicy
+    from bese.tasks.sources import Reading
+
+    channel = channel or getattr(args, "channel", None)
+    policy = ReadPolicy(not getattr(args, "no_pipes", False), getattr(args, "skip_bad", False))
+    return Reading(None, None if channel is None else channel - 1, policy)
+
+
 def add_family_options(parser: argparse.ArgumentParser) -> None:
     """For every command that takes another toolkit's encoder."""
     families = ("wespeaker", "3d-speaker", "nemo", "waveform")
@@ -79,13 +153,13 @@ def add_family_options(parser: argparse.ArgumentParser) -> None:
 
 def add_fbank_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--fbank-conf", metavar="FILE", type=Path, help="options in Kaldi's syntax (default: the paper's 40 bands)"
+        "--fbank-conf", metavar="FILE", type=source, help="options in Kaldi's syntax (default: the paper's 40 bands)"
     )
 
 
 def add_distortion_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--noise-data", metavar="DIR", type=Path, help="data dir or pack (default: generated noise)")
-    parser.add_argument("--rir-data", metavar="DIR", type=Path, help="data dir or pack (default: simulated rooms)")
+    parser.add_argument("--noise-data", metavar="DIR", type=source, help="data dir or pack (default: generated noise)")
+    parser.add_argument("--rir-data", metavar="DIR", type=source, help="data dir or pack (default: simulated rooms)")
     add_pipe_option(parser)
 
 

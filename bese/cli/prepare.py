@@ -1,9 +1,10 @@
 """``bese download`` and ``bese prepare ...``: from published corpora to data dirs."""
 
 import argparse
-from pathlib import Path
 
+from bese.cli import kinds
 from bese.cli.parsing import Commands, Handler, Parser, command
+from bese.cli.paths import Output, source
 
 
 def _download(args: argparse.Namespace) -> None:
@@ -71,11 +72,12 @@ def _number_or_auto(text: str) -> int | None:
 
 
 def _corpus(
-    corpora: Commands, name: str, run: Handler, summary: str, source: str, valid_speakers: int | None = None
+    corpora: Commands, name: str, run: Handler, summary: str, corpus: str, valid_speakers: int | None = None
 ) -> Parser:
     parser = command(corpora, name, run, summary)
-    parser.add_argument("corpus", type=Path, metavar=source)
-    parser.add_argument("out", type=Path, metavar="OUT_ROOT" if valid_speakers else "DATA_DIR")
+    parser.add_argument("corpus", type=source, metavar=corpus)
+    out = Output(kinds.DATA_DIRS if valid_speakers else kinds.DATA_DIR, may_be=("corpus", "lists"))
+    parser.add_argument("out", type=out, metavar="OUT_ROOT" if valid_speakers else "DATA_DIR")
     parser.add_argument("--skip-bad", action="store_true", help="leave out and list unreadable files")
     if valid_speakers:
         auto = "; auto for dev-other, if it is there" if name == "librispeech" else ""
@@ -94,7 +96,9 @@ def add_commands(commands: Commands) -> None:
     parser = command(commands, "download", _download, "fetch open corpora from OpenSLR", details)
     names = "a LibriSpeech subset such as train-clean-100 or test-clean, musan, rirs, voxceleb1 or voxceleb2"
     parser.add_argument("names", nargs="+", metavar="NAME", help=names)
-    parser.add_argument("dir", type=Path, metavar="DIR", help="will hold LibriSpeech/, musan/ and RIRS_NOISES/")
+    parser.add_argument(
+        "dir", type=Output(kinds.FOLDER), metavar="DIR", help="will hold LibriSpeech/, musan/ and RIRS_NOISES/"
+    )
     parser.add_argument("--mirror", metavar="URL", help="in place of https://www.openslr.org/resources")
 
     group = commands.add_parser("prepare", help="make data dirs from a corpus or a folder of audio")
@@ -113,13 +117,13 @@ def add_commands(commands: Commands) -> None:
     parser = _corpus(corpora, "commonvoice", _commonvoice, summary, "CORPUS_DIR")
     parser.add_argument("--all-clips", action="store_true", help="also the clips that validated.tsv does not list")
     parser = _corpus(corpora, "voxceleb1", _voxceleb1, "make train, valid and test from VoxCeleb1", "CORPUS_DIR", 40)
-    parser.add_argument("--lists", type=Path, metavar="DIR", help="folder of the trial lists (default: CORPUS_DIR)")
+    parser.add_argument("--lists", type=source, metavar="DIR", help="folder of the trial lists (default: CORPUS_DIR)")
     parser.add_argument("--test-only", action="store_true", help="write only test, and test_all for the E and H lists")
     _corpus(corpora, "voxceleb2", _voxceleb2, "make train and valid from VoxCeleb2 dev", "CORPUS_DIR", 40)
     _corpus(corpora, "musan", _musan, "make a data dir of noise, music and speech", "MUSAN_DIR")
     _corpus(corpora, "rirs", _rirs, "make a data dir of simulated small and medium rooms", "RIRS_NOISES_DIR")
 
     parser = command(corpora, "toy", _toy, "synthesise a small corpus as OUT_ROOT/{audio,train,valid,test}")
-    parser.add_argument("out", type=Path, metavar="OUT_ROOT")
+    parser.add_argument("out", type=Output(kinds.DATA_DIRS), metavar="OUT_ROOT")
     parser.add_argument("--seed", type=_whole_number, default=0, help="another seed gives other voices")
     parser.add_argument("--faces", action="store_true", help="also draw a face track for each training file, in video/")

@@ -1,9 +1,10 @@
 """bese report."""
 
 import argparse
-from pathlib import Path
 
+from bese.cli import kinds
 from bese.cli.parsing import Commands, command
+from bese.cli.paths import Output, source
 
 
 def add_commands(commands: Commands) -> None:
@@ -14,8 +15,10 @@ def add_commands(commands: Commands) -> None:
         "make tables and plots of one or more experiments (stage 7)",
         "Writes report.html, results.md, results.csv and PNG plots. Runs that differ only in their seeds are pooled.",
     )
-    parser.add_argument("exp_dirs", metavar="EXP_DIR", type=Path, nargs="+", help="searched for results.json")
-    parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="folder to write")
+    parser.add_argument("exp_dirs", metavar="EXP_DIR", type=source, nargs="+", help="searched for results.json")
+    parser.add_argument(
+        "--out", metavar="DIR", type=Output(kinds.REPORT, may_be=("exp_dirs",)), required=True, help="folder to write"
+    )
     parser.add_argument(
         "--paper", choices=("voxceleb1", "voxceleb2"), help="add the paper's figures for this training set"
     )

@@ -3,21 +3,23 @@
 from pathlib import Path
 
 import numpy as np
-import torch
-from torch import Tensor
 
 from bese.clips.clips import ReadPolicy
 from bese.datadirs.datadir import DataDir
 from bese.errors import BeseError, examples
-from bese.extraction.feature_source import find_features
+from bese.extraction.listening import Listener
+from bese.features.filterbank import log_mel
+from bese.model.pipeline import Pipeline
+from bese.model.trained import TrainedEncoder
 from bese.networks.network import SpeakerNetwork
-from bese.scoring.methods import cosine, mls
 from bese.scoring.metrics import eer_and_min_dcf
+from bese.scoring.scorer import Scorer
+from bese.scoring.sides import Side
+from bese.speech.hearing import Hearing
 from bese.trials.keys import match_keys
 from bese.trials.lists import read_trials
 
 LONGEST_SECONDS = 10
-TRIALS_AT_ONCE = 2048
 
 
 class Validation:
@@ -28,34 +30,37 @@ class Validation:
             raise BeseError(f"{folder}: has no trials to validate on. `bese data trials DIR DIR/trials` makes them.")
         self.trials = read_trials(folder / "trials")
         self.labels = self.trials.both_classes()
-        utterances, source = find_features(DataDir(folder), network, ReadPolicy(allow_pipes))
+        model = _as_model(network)
+        listener = Listener.of(DataDir(folder), model, ReadPolicy(allow_pipes))
+        utterances, listener.count_speech, unusable = listener.utterances, False, []
         rows = match_keys(self.trials.keys, [each.id for each in utterances], folder / "trials", folder)
-        longest, unusable = network.fbank.frames_in(LONGEST_SECONDS), []
-        stream = source.read(
-            [utterances[row] for row in np.unique(rows)], network, lambda each, _: unusable.append(each.id)
+        heard = listener.hear(
+            [utterances[row] for row in np.unique(rows)], model, lambda each, _: unusable.append(each.id)
         )
-        found = {key: features[:longest].clone() for key, features in stream}
+        found = {key: _beginning(each, model) for key, each in heard}
         if unusable:
             raise BeseError(
                 f"{folder / 'trials'}: uses utterances too short to embed: {examples(unusable)}. Drop them."
             )
-        self.features: list[Tensor] = [found[utterances[row].id] for row in rows]
+        self.heard = [(utterances[row].id, found[utterances[row].id]) for row in rows]
 
     def __call__(self, network: SpeakerNetwork) -> dict[str, float]:
-        network = network.for_inference()
-        searching, torch.backends.cudnn.benchmark = torch.backends.cudnn.benchmark, False  # every length is a new shape
-        embeddings = [network.embed(features) for features in self.features]
-        torch.backends.cudnn.benchmark = searching
-        means = np.stack([mean.numpy() for mean, _ in embeddings])
-        variances = np.array([variance.numpy() for _, variance in embeddings if variance is not None])
-        prior = None if network.prior_variance is None else network.prior_variance.cpu().numpy()
-        scores = []
-        for first in range(0, len(self.labels), TRIALS_AT_ONCE):
-            a, b = (side[first : first + TRIALS_AT_ONCE] for side in (self.trials.enrol, self.trials.test))
-            scores.append(
-                mls(means[a], variances[a], means[b], variances[b], prior)
-                if len(variances)
-                else cosine(means[a], means[b])
-            )
-        eer, min_dcf = eer_and_min_dcf(np.concatenate(scores), self.labels)
+        found = _as_model(network).embed_heard(self.heard, str(self.trials.path))
+        enrol, test = (Side(found, found.ids, rows) for rows in (self.trials.enrol, self.trials.test))
+        eer, min_dcf = eer_and_min_dcf(
+            Scorer().score(enrol, test, "mls" if found.has_variances else "cosine"), self.labels
+        )
         return {"valid_eer": eer, "valid_min_dcf": min_dcf}
+
+
+def _as_model(network: SpeakerNetwork) -> Pipeline:
+    return Pipeline(TrainedEncoder(network, "The network in training", next(network.parameters()).device), "", "")
+
+
+def _beginning(heard: Hearing, model: Pipeline) -> Hearing:
+    """As features where the model takes them, since those are smaller than samples."""
+    frames, signal = model.framing.frames_in(LONGEST_SECONDS), heard.signal
+    if signal.ndim == 1:
+        signal = signal[: model.framing.samples_for(frames)]
+        signal = log_mel(signal, model.framing) if model.takes_fbank else signal
+    return heard._replace(signal=(signal[:frames] if signal.ndim == 2 else signal).copy())

@@ -1,7 +1,6 @@
 """Embeddings of a whole data dir, in the files that Kaldi's ivector tools read."""
 
 import logging
-from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,32 +8,27 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
-from torch import Tensor
 
 from bese.clips.clips import ReadPolicy
-from bese.datadirs.datadir import DataDir
-from bese.extraction.feature_source import FeatureSource, find_features
+from bese.datadirs.datadir import DataDir, evenly_spaced
+from bese.embeddings.stored import FORMAT, HEADER, PROBLEMS, VERSION
+from bese.errors import examples
+from bese.extraction.listening import Listener
 from bese.files import write_json
 from bese.formats.arks import ark_writer, read_scp
 from bese.formats.segments import Utterance
 from bese.formats.text import read_table, write_table
-from bese.hardware import choose_device
 from bese.jobs.shards import LeaveOut, ShardedWork, digest, file_stamps, join_scps
-from bese.networks.adapted import Network
-from bese.networks.winograd import use_winograd
-from bese.storage.adapted_file import StoredModel
+from bese.model.pipeline import Pipeline
+from bese.speech.hearing import TOO_SHORT
 
 log = logging.getLogger(__name__)
-FORMAT, VERSION = "bese-embeddings", 1
-# On a GPU, this many frames are read ahead and sorted into passes. The paper's encoder takes under 1 GB for one.
-GPU_FRAMES_AHEAD, GPU_BATCH_FRAMES = 1_000_000, 40_000
 
 
 @dataclass
 class Extraction(ShardedWork):
-    model: StoredModel
-    source: FeatureSource
+    model: Pipeline
+    listener: Listener
     data: DataDir
     device: str
     title = "extracting"
@@ -42,7 +36,8 @@ class Extraction(ShardedWork):
         "xvector.scp",
         "variance.scp",
         "encoder_xvector.scp",
-        "embeddings.json",
+        HEADER,
+        PROBLEMS,
         "spk_xvector.scp",
         "num_utts.ark",
         "spk2utt",
@@ -50,77 +45,66 @@ class Extraction(ShardedWork):
 
     @classmethod
     def plan(
-        cls, model: StoredModel, data: DataDir, out: Path, policy: ReadPolicy, feats: Path | None, device: str
+        cls,
+        model: Pipeline,
+        data: DataDir,
+        out: Path,
+        policy: ReadPolicy,
+        feats: Path | None,
+        device: str,
+        limit: int | None = None,
     ) -> "Extraction":
-        utterances, source = find_features(data, model.network, policy, feats)
-        vad = digest([source.vad, file_stamps(source.vad.values())])
-        recipe = {"model": model.fingerprint, "vad": vad}
-        return cls(utterances, out, recipe, model, source, data, device)
+        listener = Listener.of(data, model, policy, feats)
+        listener.count_speech = False
+        recipe = {"model": model.fingerprint, "vad": digest([listener.vad, file_stamps(listener.vad.values())])}
+        utterances = evenly_spaced(listener.utterances, limit or len(listener.utterances))
+        return cls(utterances, out, recipe, model, listener, data, device)
 
     @cached_property
-    def network(self) -> Network:
-        device = choose_device(self.device, self.job - 1)
-        network = self.model.network.on_device(device)
-        if device.type == "cpu":
-            use_winograd(network)
-        else:
-            torch.backends.cudnn.allow_tf32 = False  # it keeps three digits, and a GPU would not agree with a CPU
-        return network
+    def _on_device(self) -> Pipeline:
+        return self.model.on(self.device, self.job - 1)
 
     def process(self, shard: list[Utterance], stem: Path, leave_out: LeaveOut) -> None:
-        seconds = {}
+        found = self._on_device.embed_heard(self.listener.hear(shard, self.model, leave_out), str(self.data.path))
         with ExitStack() as stack:
-            writers = [
-                stack.enter_context(ark_writer(stem.with_suffix(f".{name}.ark"), stem.with_suffix(f".{name}.scp")))
-                for name in self._outputs()
-            ]
-            for group in self._groups(self.source.read(shard, self.network, leave_out)):
-                embedded = self.network.embed_all(list(group.values()), self.batch_frames)
-                for (key, features), vectors in zip(group.items(), embedded, strict=True):
-                    for write, vector in zip(writers, vectors, strict=False):
-                        assert vector is not None
-                        write(key, vector.numpy())
-                    seconds[key] = f"{self.network.seconds_of(features):g}"
-        write_table(stem.with_suffix(".seconds"), seconds)
-
-    @cached_property
-    def batch_frames(self) -> int:
-        """A CPU gains nothing from batches, and without them it gives the same bits in any company."""
-        return 0 if choose_device(self.device, self.job - 1).type == "cpu" else GPU_BATCH_FRAMES
-
-    def _groups(self, stream: Iterator[tuple[str, Tensor]]) -> Iterator[dict[str, Tensor]]:
-        group, frames = {}, 0
-        for key, features in stream:
-            group[key] = features
-            frames += self.network.fbank.frames_in(self.network.seconds_of(features))
-            if not self.batch_frames or frames >= GPU_FRAMES_AHEAD:
-                yield group
-                group, frames = {}, 0
-        if group:
-            yield group
+            for name, vectors in zip(
+                self._outputs(), (found.means, found.variances, found.encoder_means), strict=False
+            ):
+                assert vectors is not None
+                write = stack.enter_context(
+                    ark_writer(stem.with_suffix(f".{name}.ark"), stem.with_suffix(f".{name}.scp"))
+                )
+                for key, vector in zip(found.ids, vectors, strict=True):
+                    write(key, vector)
+        assert found.seconds is not None
+        write_table(stem.with_suffix(".seconds"), dict(zip(found.ids, map("{:g}".format, found.seconds), strict=True)))
+        write_table(stem.with_suffix(".problems"), found.problems)
+        if speechless := [key for key, problem in found.problems.items() if problem != TOO_SHORT]:
+            log.warning(f"No speech was found in {examples(speechless, 10)}. Their embeddings say nothing of a voice.")
 
     def _outputs(self) -> tuple[str, ...]:
-        network = self.model.network
-        return ("xvector", "variance", "encoder_xvector")[: 1 + network.has_variance + network.moves_means]
+        return ("xvector", "variance", "encoder_xvector")[: 1 + self.model.has_variance + self.model.has_own_axes]
 
     def extras(self) -> Any:
-        return [self.model.calibration, self.data.utt2spk]
+        return [self.model.calibration, self.data.utt2spk, *filter(None, [self.model.operating_point])]
 
     def merge(self, stems: list[Path]) -> None:
         for name in self._outputs():
             parts = [stem.with_suffix(f".{name}.scp") for stem in stems]
             if all(part.exists() for part in parts):  # not every stored part has the encoder's own vectors
                 join_scps(parts, self.out / f"{name}.scp")
-        tables = (read_table(stem.with_suffix(".seconds")) for stem in stems)
-        write_table(self.out / "utt2dur", {key: value for table in tables for key, value in table.items()})
+        for name, suffix in (("utt2dur", ".seconds"), (PROBLEMS, ".problems")):
+            parts = [part for stem in stems if (part := stem.with_suffix(suffix)).exists()]  # nor its problems
+            write_table(self.out / name, {key: value for part in parts for key, value in read_table(part).items()})
         self._write_speakers()
-        prior = self.model.network.prior_variance
+        prior = self.model.prior_variance
         header = {
             "model": self.model.fingerprint,
             "prior_variance": None if prior is None else prior.tolist(),
             "calibration": self.model.calibration,
+            "operating_point": self.model.operating_point,
         }
-        write_json(self.out / "embeddings.json", {"format": FORMAT, "version": VERSION, **header})
+        write_json(self.out / HEADER, {"format": FORMAT, "version": VERSION, **header})
 
     def _write_speakers(self) -> None:
         """Without utt2spk, each utterance is a speaker, as in Kaldi."""

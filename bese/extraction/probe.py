@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import torch
 
 from bese.augment.channel import ChannelSampler
 from bese.augment.corpus import Corpus, Sources
@@ -11,7 +10,7 @@ from bese.augment.settings import AugmentSettings
 from bese.augment.waveform import distort_one
 from bese.datadirs.datadir import evenly_spaced
 from bese.errors import BeseError
-from bese.networks.adapted import Network
+from bese.model.pipeline import Pipeline
 
 FORMAT, VERSION = "bese-uncertainty", 1
 SECONDS = 4.0
@@ -21,13 +20,13 @@ DURATIONS = (4.0, 3.0, 2.0, 1.0, 0.5)
 STRENGTH_RANGES = {"noise_snr": (25, 0), "music_snr": (30, 5), "babble_snr": (28, 13), "rir_gain": (-5, 10)}
 
 
-def probe_uncertainty(network: Network, sources: Sources, count: int) -> dict[str, Any]:
-    if not network.has_variance or not network.takes_audio:
+def probe_uncertainty(model: Pipeline, sources: Sources, count: int) -> dict[str, Any]:
+    if not model.has_variance or not model.encoder.takes_audio:
         raise BeseError("This model gives no variance for audio. Give the final.pt of stage 4, trained on audio.")
-    corpus = Corpus(sources, network.fbank, AugmentSettings(), network.speech_detector)
+    corpus = Corpus(sources, model.framing, AugmentSettings(), model.detector)
     if not corpus.has_audio:
         raise BeseError(f"{sources.speech}: has only features, and distorting needs audio. Add a wav.scp.")
-    rate, speech, fbank = network.fbank.sample_frequency, corpus.speech, network.front_end()
+    rate, speech = model.sample_rate, corpus.speech
     long_enough = np.flatnonzero(speech.lengths >= min(SECONDS * rate, np.median(speech.lengths))).tolist()
     crops = [
         speech.read(row, 0, min(int(speech.lengths[row]), int(SECONDS * rate)))
@@ -43,9 +42,7 @@ def probe_uncertainty(network: Network, sources: Sources, count: int) -> dict[st
             crop = crop[max(0, len(crop) - length) // 2 :][:length]
             # One seed for every level, so that levels differ in strength alone.
             crop = distort_one(crop, sampler, np.random.default_rng(number))
-            variance = network.embed(fbank(torch.from_numpy(crop)[None])[0])[1]
-            assert variance is not None
-            values.append(float(variance.mean()))
+            values.append(model.embed_spans(crop, np.array([[0, len(crop)]]))[0].uncertainty)
         return {"label": label, "uncertainty": values}
 
     def fifth(level: int) -> dict[str, Any]:

@@ -3,11 +3,10 @@
 from typing import Literal, get_args
 
 import numpy as np
-import torch
+from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field
-from torch import Tensor, nn
 
-from bese.features.fbank import ENERGY_FLOOR, INT16_SCALE, Fbank
+from bese.features.filterbank import ENERGY_FLOOR, INT16_SCALE, log_mel, power_spectra
 from bese.features.options import FbankOptions
 from bese.settings import Settings
 
@@ -16,7 +15,7 @@ FAMILIES: tuple[str, ...] = get_args(Family)
 NEMO_LOG_GUARD, NEMO_DEVIATION_GUARD, NEMO_PREEMPHASIS = 2.0**-24, 1e-5, 0.97
 
 
-class FrontEndSettings(Settings):
+class FamilySettings(Settings):
     family: Family
     sample_rate: int = Field(default=16000, ge=4000, le=96000)
     bands: int = Field(default=80, ge=4, le=256)
@@ -33,44 +32,38 @@ class FrontEndSettings(Settings):
         )
 
 
-class KaldiFrontEnd(nn.Module):
-    """WeSpeaker and 3D-Speaker: [batch, samples] -> [batch, frames, bands], less each band's mean."""
-
-    def __init__(self, settings: FrontEndSettings) -> None:
-        super().__init__()
-        self.fbank: nn.Module = Fbank(settings.framing())
-        # 3D-Speaker leaves samples in [-1, 1]. The mean cancels that, except that the log's floor is met sooner.
-        self.floor = float(np.log(ENERGY_FLOOR * (INT16_SCALE**2 if settings.family == "3d-speaker" else 1)))
-
-    def forward(self, samples: Tensor) -> Tensor:
-        features = self.fbank(samples).clamp(min=self.floor)
-        return features - features.mean(1, keepdim=True)
+def family_features(samples: np.ndarray, settings: FamilySettings) -> np.ndarray:
+    """What the family's encoders take of one recording."""
+    if settings.family == "waveform":
+        return samples
+    return _nemo_features(samples, settings) if settings.family == "nemo" else _kaldi_features(samples, settings)
 
 
-class NemoFrontEnd(nn.Module):
-    """[batch, samples] -> [batch, bands, frames], each band standardised."""
+def log_floor(settings: FamilySettings) -> float:
+    """3D-Speaker leaves samples in [-1, 1]. The mean cancels that, except that the log's floor is met sooner."""
+    return float(np.log(ENERGY_FLOOR * (INT16_SCALE**2 if settings.family == "3d-speaker" else 1)))
 
-    kernels: Tensor
-    mel: Tensor
 
-    def __init__(self, settings: FrontEndSettings) -> None:
-        super().__init__()
-        framing = settings.framing()
-        self.shift, self.size = framing.shift_samples, framing.fft_size
-        window, left = np.zeros(self.size), (self.size - framing.window_samples) // 2
-        window[left : left + framing.window_samples] = np.hanning(framing.window_samples)
-        spectra = np.fft.rfft(np.diag(window)).T  # as a convolution, the transform exports to every runtime
-        kernels = torch.tensor(np.concatenate([spectra.real, spectra.imag])).float()[:, None]
-        self.register_buffer("kernels", kernels, persistent=False)
-        mel = slaney_weights(settings.sample_rate, self.size, settings.bands)
-        self.register_buffer("mel", torch.tensor(mel).float(), persistent=False)
+def _kaldi_features(samples: np.ndarray, settings: FamilySettings) -> np.ndarray:
+    """WeSpeaker and 3D-Speaker: [frames, bands], less each band's mean."""
+    features = np.maximum(log_mel(samples, settings.framing()), log_floor(settings))
+    return features - features.mean(0, dtype=np.float64).astype(np.float32)
 
-    def forward(self, samples: Tensor) -> Tensor:
-        emphasised = torch.cat([samples[:, :1], samples[:, 1:] - NEMO_PREEMPHASIS * samples[:, :-1]], 1)
-        padded = nn.functional.pad(emphasised[:, None], (self.size // 2, self.size // 2), mode="reflect")
-        squares, bins = nn.functional.conv1d(padded, self.kernels, stride=self.shift).square(), self.mel.shape[1]
-        features = (self.mel @ (squares[:, :bins] + squares[:, bins:]) + NEMO_LOG_GUARD).log()
-        return (features - features.mean(2, keepdim=True)) / (features.std(2, keepdim=True) + NEMO_DEVIATION_GUARD)
+
+def nemo_window(framing: FbankOptions) -> np.ndarray:
+    spare = framing.fft_size - framing.window_samples
+    return np.pad(np.hanning(framing.window_samples), (spare // 2, spare - spare // 2))
+
+
+def _nemo_features(samples: np.ndarray, settings: FamilySettings) -> np.ndarray:
+    """[bands, frames], each band standardised."""
+    framing = settings.framing()
+    size, emphasised = framing.fft_size, np.append(samples[:1], samples[1:] - NEMO_PREEMPHASIS * samples[:-1])
+    frames = sliding_window_view(np.pad(emphasised, size // 2, "reflect"), size)[:: framing.shift_samples]
+    power = power_spectra(frames * nemo_window(framing), size)
+    features = np.log(slaney_weights(settings.sample_rate, size, settings.bands) @ power.T + NEMO_LOG_GUARD)
+    deviation = features.std(1, ddof=1, keepdims=True) + NEMO_DEVIATION_GUARD
+    return ((features - features.mean(1, keepdims=True)) / deviation).astype(np.float32)
 
 
 def slaney_weights(sample_rate: int, fft_size: int, bands: int) -> np.ndarray:
@@ -81,9 +74,3 @@ def slaney_weights(sample_rate: int, fft_size: int, bands: int) -> np.ndarray:
     low, peak, high = corners[:-2, None], corners[1:-1, None], corners[2:, None]
     hertz = np.fft.rfftfreq(fft_size, 1 / sample_rate)
     return np.minimum((hertz - low) / (peak - low), (high - hertz) / (high - peak)).clip(min=0) * 2 / (high - low)
-
-
-def front_end(settings: FrontEndSettings) -> nn.Module:
-    if settings.family == "waveform":
-        return nn.Identity()
-    return NemoFrontEnd(settings) if settings.family == "nemo" else KaldiFrontEnd(settings)

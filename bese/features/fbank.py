@@ -1,45 +1,10 @@
 """Kaldi's log mel filterbank as a batched module."""
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
-from bese.errors import BeseError
+from bese.features.filterbank import ENERGY_FLOOR, FRAMES_PER_CPU_BLOCK, INT16_SCALE, mel_weights, window_function
 from bese.features.options import FbankOptions
-
-INT16_SCALE = 32768.0
-ENERGY_FLOOR = float(np.finfo(np.float32).eps)
-# A block this size stays in the CPU's cache from the window to the mel product.
-FRAMES_PER_CPU_BLOCK = 512
-
-
-def window_function(options: FbankOptions) -> np.ndarray:
-    angle = 2 * np.pi * np.arange(options.window_samples) / (options.window_samples - 1)
-    hann = 0.5 - 0.5 * np.cos(angle)
-    blackman = options.blackman_coeff
-    return {
-        "hamming": 0.54 - 0.46 * np.cos(angle),
-        "hanning": hann,
-        "povey": hann**0.85,
-        "rectangular": np.ones_like(angle),
-        "sine": np.sin(angle / 2),
-        "blackman": blackman - 0.5 * np.cos(angle) + (0.5 - blackman) * np.cos(2 * angle),
-    }[options.window_type]
-
-
-def mel_weights(options: FbankOptions) -> np.ndarray:
-    """[FFT bins, bands]: triangles that are straight on the mel axis."""
-
-    def mel(hertz: np.ndarray | float) -> np.ndarray:
-        return 1127 * np.log1p(np.asarray(hertz) / 700)
-
-    corners = np.linspace(mel(options.low_freq), mel(options.top_freq), options.num_mel_bins + 2)
-    bins = mel(np.fft.rfftfreq(options.fft_size, 1 / options.sample_frequency))
-    weights = np.maximum(0, 1 - np.abs(bins[:, None] - corners[1:-1]) / (corners[1] - corners[0]))
-    weights[options.fft_size // 2] = 0  # Kaldi leaves out the top bin
-    if (weights.sum(0) == 0).any():
-        raise BeseError(f"--num-mel-bins={options.num_mel_bins} leaves some bands empty. Use fewer, or longer frames.")
-    return weights
 
 
 class Fbank(nn.Module):

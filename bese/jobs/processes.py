@@ -44,6 +44,7 @@ def _tune_process(work: ShardedWork) -> None:
         from bese.hardware import keep_freed_memory
 
         # One thread a job is the fastest use of the cores, and gives the same bits for any number of jobs.
+        os.environ["OMP_NUM_THREADS"] = "1"
         torch.set_num_threads(1)
         threadpool_limits(1, "blas")
         keep_freed_memory()

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bese.embeddings.many import Embeddings
 from bese.errors import BeseError
 from bese.files import check_format
-from bese.scoring.embeddings import Embeddings
 from bese.scoring.plda_chain import PldaChain
 from bese.scoring.scorer import Scorer
 from bese.scoring.sides import Side, find_sides
-from bese.trials.lists import read_trials
+from bese.trials.lists import Trials
 
 log = logging.getLogger(__name__)
 FORMAT, VERSION = "bese-calibration", 1
@@ -125,9 +125,8 @@ class Calibration:
 
 
 def fit_calibration(
-    embeddings: Embeddings, trials_path: Path | str, method: str, scorer: Scorer | None = None, score_only: bool = False
+    embeddings: Embeddings, trials: Trials, method: str, scorer: Scorer | None = None, score_only: bool = False
 ) -> Calibration:
-    trials = read_trials(trials_path)
     labels = trials.both_classes()
     enrol, test = find_sides(trials, embeddings)
     scores = (scorer or Scorer()).score(enrol, test, method)
@@ -135,14 +134,14 @@ def fit_calibration(
     try:
         return Calibration.fit(scores, labels, *quality, method=method)
     except BeseError as error:
-        raise BeseError(f"{trials_path}: {error}") from None
+        raise BeseError(f"{trials.path}: {error}") from None
 
 
 def stored_calibration(embeddings: Embeddings, plda: PldaChain | None = None) -> Calibration | None:
     if plda is not None:
         return None if plda.calibration is None else Calibration.from_dict(plda.calibration, plda.path)
-    stored = embeddings.header.get("calibration")
-    return None if stored is None else Calibration.from_dict(stored, embeddings.folder / "embeddings.json")
+    stored = embeddings.calibration
+    return None if stored is None else Calibration.from_dict(stored, Path(embeddings.name))
 
 
 def calibrated_scores(calibration: Calibration, enrol: Side, test: Side, scorer: Scorer | None = None) -> np.ndarray:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bese.scoring.embeddings import read_vectors
 from bese.scoring.metrics import eer_and_min_dcf
 from bese.scoring.scorer import Scorer
 from bese.scoring.sides import Side
@@ -32,9 +31,9 @@ def controls(
         return scorer.score(replace(enrol, source=other), replace(test, source=other), method), everything
 
     systems = {}
-    if (path := source.folder / "encoder_xvector.scp").exists():
-        systems["encoder_cosine"] = with_other("cosine", means=read_vectors(path, source.ids))
-    constant = np.broadcast_to(source.variances.mean(axis=0), source.variances.shape)
+    if source.encoder_means is not None:
+        systems["encoder_cosine"] = with_other("cosine", means=source.encoder_means)
+    constant = np.broadcast_to(source.needed_variances().mean(axis=0), source.means.shape)
     systems["constant_variance"] = with_other("mls", variances=constant)
     lengths = np.linalg.norm(source.means, axis=1, keepdims=True)
     if source.prior_variance is not None and lengths.min() > 0 and lengths.std() > 1e-3 * lengths.mean():

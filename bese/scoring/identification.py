@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bese.embeddings.many import Embeddings
 from bese.errors import BeseError
 from bese.scoring.calibration import calibrated_scores, stored_calibration
-from bese.scoring.embeddings import Embeddings
 from bese.scoring.neighbours import nearest
 from bese.scoring.scorer import Scorer
 from bese.scoring.sides import Side

@@ -1,5 +1,6 @@
 """The scoring chain of Kaldi's x-vector recipes: subtract mean.vec, apply transform.mat, fix the length, PLDA."""
 
+import hashlib
 import logging
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from bese.embeddings.many import Embeddings
 from bese.errors import BeseError
-from bese.files import atomic_path, read_json, write_json
+from bese.files import atomic_path, check_format, read_json, write_json
 from bese.formats.arks import read_array
 from bese.formats.plda_files import plda_bytes, read_plda, write_array
-from bese.scoring.embeddings import Embeddings
 from bese.scoring.methods import unit
 from bese.scoring.plda import Plda
 from bese.scoring.sides import Vectors
 
 log = logging.getLogger(__name__)
 PLDA, MEAN, TRANSFORM, CALIBRATION = "plda", "mean.vec", "transform.mat", "calibration.json"
+ORIGIN, FORMAT, VERSION = "origin.json", "bese-plda-origin", 1
 
 
 def is_plda(path: Path) -> bool:
@@ -31,6 +33,7 @@ class PldaChain:
     plda: Plda
     path: Path = Path(PLDA)
     calibration: dict[str, Any] | None = None
+    model: str = ""  # the fingerprint of the model whose embeddings it was fitted to, if that is known
 
     @classmethod
     def load(cls, source: Path) -> "PldaChain":
@@ -51,29 +54,37 @@ class PldaChain:
                 f"{folder}: {MEAN} {centre.shape}, {TRANSFORM} {transform.shape} and {path.name} ({len(plda.psi)}) "
                 "do not fit together. Put the three files of one training in the folder."
             )
-        stored = _calibration_path(path)
-        return cls(centre, transform, plda, path, read_json(stored) if stored.exists() else None)
+        stored = _beside(path, CALIBRATION)
+        return cls(centre, transform, plda, path, read_json(stored) if stored.exists() else None, _fitted_for(path))
 
     def save(self, folder: Path) -> None:
         """The model comes last, so that a folder which has it is whole."""
-        for stale in (folder / PLDA, _calibration_path(folder / PLDA)):
+        for stale in (path := folder / PLDA, _beside(path, CALIBRATION)):
             stale.unlink(missing_ok=True)
         write_array(folder / MEAN, self.centre)
         write_array(folder / TRANSFORM, self.transform)
-        with atomic_path(folder / PLDA) as partial:
-            partial.write_bytes(plda_bytes(self.plda.mean, self.plda.transform, self.plda.psi))
+        content = plda_bytes(self.plda.mean, self.plda.transform, self.plda.psi)
+        _record_origin(path, content, self.model)
+        with atomic_path(path) as partial:
+            partial.write_bytes(content)
 
-    def save_calibration(self, calibration: dict[str, Any]) -> None:
-        write_json(_calibration_path(self.path), calibration)
+    def save_calibration(self, calibration: dict[str, Any], model: str) -> None:
+        _record_origin(self.path, self.path.read_bytes(), self.model or model)
+        write_json(_beside(self.path, CALIBRATION), calibration)
 
     def for_vectors(self, source: Embeddings, centre: np.ndarray | None = None) -> "PldaChain":
         """Checks that they fit. ``centre`` stands in for mean.vec."""
         size = source.means.shape[1]
+        if self.model and source.model and self.model != source.model:
+            raise BeseError(
+                f"{self.path}: was fitted to embeddings of another model than those of {source.name} "
+                f"({self.model} and {source.model}). Train a PLDA on this model's embeddings."
+            )
         if not self.centre.any() and self.transform.shape[1] == size + 1:
             centre = np.zeros(size) if centre is None else centre
         elif size != len(self.centre):
             raise BeseError(
-                f"{source.folder}: has {size} dimensions, and {self.path} is for {len(self.centre)}. "
+                f"{source.name}: has {size} dimensions, and {self.path} is for {len(self.centre)}. "
                 "Give embeddings of the encoder that it was trained for."
             )
         return self if centre is None else replace(self, centre=centre)
@@ -87,7 +98,8 @@ class PldaChain:
         """As in Kaldi's SRE16 recipe, the new vectors' mean replaces mean.vec, and transform.mat stays."""
         centre = self.for_vectors(source, source.means.mean(axis=0, dtype=np.float64)).centre
         vectors = prepared(source.means, centre, self.transform)
-        return PldaChain(centre, self.transform, self.plda.adapted(vectors, within_scale, between_scale))
+        plda = self.plda.adapted(vectors, within_scale, between_scale)
+        return PldaChain(centre, self.transform, plda, model=self.model or source.model)
 
 
 def prepared(vectors: np.ndarray, centre: np.ndarray, transform: np.ndarray) -> np.ndarray:
@@ -97,5 +109,18 @@ def prepared(vectors: np.ndarray, centre: np.ndarray, transform: np.ndarray) -> 
     return unit(moved) * len(transform) ** 0.5
 
 
-def _calibration_path(plda: Path) -> Path:
-    return plda.with_name(f"{plda.name}.{CALIBRATION}")
+def _beside(plda: Path, ending: str) -> Path:
+    return plda.with_name(f"{plda.name}.{ending}")
+
+
+def _record_origin(plda: Path, content: bytes, model: str) -> None:
+    origin = {"model": model, "plda": hashlib.sha256(content).hexdigest()}
+    write_json(_beside(plda, ORIGIN), {"format": FORMAT, "version": VERSION, **origin})
+
+
+def _fitted_for(plda: Path) -> str:
+    """Kaldi's file has no room for it. The record beside it holds for as long as no other tool replaces that file."""
+    if not (path := _beside(plda, ORIGIN)).exists():
+        return ""
+    check_format(path, origin := read_json(path), FORMAT, VERSION)
+    return origin["model"] if origin["plda"] == hashlib.sha256(plda.read_bytes()).hexdigest() else ""

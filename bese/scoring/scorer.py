@@ -1,16 +1,19 @@
 """Scores for a whole trial list, a block of trials at a time."""
 
+import logging
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from bese.errors import BeseError
+from bese.embeddings.many import Embeddings
+from bese.errors import BeseError, examples
 from bese.progress import Progress
 from bese.scoring.cohort import CACHE_FLOATS, top_statistics
-from bese.scoring.embeddings import Embeddings
 from bese.scoring.methods import METHODS, cosine, euclidean, log_normal, mls, posterior
 from bese.scoring.plda_chain import PldaChain
 from bese.scoring.sides import Side, Vectors
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -37,10 +40,25 @@ class Scorer:
         )
         if not np.isfinite(scores).all():
             raise BeseError(
-                f"{test.source.folder}: {(~np.isfinite(scores)).sum()} {method} scores overflow. "
+                f"{test.source.name}: {(~np.isfinite(scores)).sum()} {method} scores overflow. "
                 "The embeddings are far out of scale; check the model and extract again."
             )
         return scores
+
+    def warn_of_doubts(self, enrol: Side, test: Side) -> None:
+        """Every trial gets a score, even one that says nothing or is too good."""
+        if unjudged := sorted({*enrol.problems(), *test.problems()}):
+            log.warning(
+                f"{test.source.name}: the scores of {len(unjudged)} recordings say little of a voice: "
+                f"{examples(unjudged)}. `bese verify` would make no decision on them."
+            )
+        if self.cohort is not None and (
+            shared := _shared(self.cohort, enrol.source) | _shared(self.cohort, test.source)
+        ):
+            log.warning(
+                f"{self.cohort.name}: the cohort holds {len(shared)} of the recordings to be scored: "
+                f"{examples(sorted(shared))}. That biases the results. Use a cohort of other speakers."
+            )
 
     def _scores(self, enrol: Side, test: Side, method: str, norm: str, centre: np.ndarray | None) -> np.ndarray:
         prior = test.source.prior_variance if self.use_prior else None
@@ -50,7 +68,7 @@ class Scorer:
             return scores
         assert centre is not None
         cohort = self._cohort(norm)
-        others = Vectors(cohort.means, cohort.variances if method == "mls" else None)
+        others = Vectors(cohort.means, cohort.needed_variances() if method == "mls" else None)
         return _standardised(
             scores, [self._top(method, *each, others, centre, prior) for each in ((enrol, a), (test, b))]
         )
@@ -75,7 +93,7 @@ class Scorer:
                 f"Normalisation `{norm}` needs a cohort. Add --cohort with embeddings of the training data."
             )
         if norm == "asnorm" and len(self.cohort.ids) < 2:
-            raise BeseError(f"{self.cohort.folder}: S-norm needs more than one utterance. Use a larger cohort.")
+            raise BeseError(f"{self.cohort.name}: S-norm needs more than one utterance. Use a larger cohort.")
         return self.cohort
 
     def _top(
@@ -84,10 +102,17 @@ class Scorer:
         """(2, trials): the cohort mean and deviation of this side of each trial."""
         known = np.full((2, len(vectors.means)), np.nan)
         if vectors.means is side.source.means:
-            known = self._statistics.setdefault((method, side.source.folder), known)
+            known = self._statistics.setdefault((method, side.source.name), known)
         rows = np.flatnonzero((np.bincount(side.rows, minlength=known.shape[1]) > 0) & np.isnan(known[0]))
         known[:, rows] = top_statistics(method, vectors, rows, others, centre, prior, self.top_n)
         return known[:, side.rows]
+
+
+def _shared(cohort: Embeddings, scored: Embeddings) -> set[str]:
+    """By their vectors, since two corpora may use the same ids, and a copy others."""
+    rows = np.flatnonzero(np.isin(scored.means[:, 0], cohort.means[:, 0]))
+    known = {vector.tobytes() for vector in cohort.means} if len(rows) else set()
+    return {scored.ids[row] for row in rows if scored.means[row].tobytes() in known}
 
 
 def _standardised(scores: np.ndarray, statistics: list[np.ndarray]) -> np.ndarray:

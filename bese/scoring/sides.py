@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bese.formats.text import read_table
-from bese.scoring.embeddings import Embeddings, read_vectors
+from bese.embeddings.many import Embeddings
 from bese.scoring.methods import fuse
 from bese.trials.enrolment import read_enrol_map
 from bese.trials.lists import Trials, match_keys
@@ -34,7 +33,7 @@ class Side:
 
     def vectors(self, method: str) -> Vectors:
         means = self.source.means
-        variances = self.source.variances if method == "mls" else None
+        variances = self.source.needed_variances() if method == "mls" else None
         if self.ready_made is not None:
             return Vectors(self.ready_made, None)
         if self.groups is None:
@@ -48,9 +47,7 @@ class Side:
         """How many utterances each row is the mean of."""
         if self.groups is not None:
             return np.array([len(group) for group in self.groups])
-        if self.ready_made is not None or self.source.path.name.startswith("spk_"):
-            return self.source.speaker_counts(self.names)
-        return np.ones(len(self.names))
+        return self.source.counts(self.names, of_speakers=self.ready_made is not None)
 
     def seconds(self) -> np.ndarray | None:
         seconds = self.source.seconds
@@ -59,6 +56,14 @@ class Side:
         if self.groups is not None:
             seconds = np.array([seconds[group].sum() for group in self.groups])
         return seconds[self.rows]
+
+    def problems(self) -> list[str]:
+        """`ID (problem)` for each recording on this side that has one."""
+        ids, problems = self.source.ids, self.source.problems
+        if not problems or self.ready_made is not None:
+            return []
+        rows = np.unique(self.rows) if self.groups is None else np.concatenate(self.groups)
+        return [f"{ids[row]} ({problems[ids[row]]})" for row in rows.tolist() if ids[row] in problems]
 
     def uncertainty(self) -> np.ndarray | None:
         variances = self.vectors("mls").variances if self.source.has_variances else None
@@ -82,7 +87,7 @@ def with_ids(trials: Trials, enrol: Side, test: Side) -> Trials:
 def _match(trials: Trials, side: np.ndarray, ids: list[str], source: Embeddings, cure: str = CURE) -> np.ndarray:
     used = np.flatnonzero(np.bincount(side))
     rows = np.zeros(len(trials.keys), dtype=np.int64)
-    rows[used] = match_keys([trials.keys[at] for at in used], ids, trials.path, source.path, cure)
+    rows[used] = match_keys([trials.keys[at] for at in used], ids, trials.path, source.name, cure)
     return rows[side]
 
 
@@ -95,18 +100,16 @@ def _enrol_side(trials: Trials, source: Embeddings, enrol_map: Path | None) -> S
     else:
         speakers = {name: members for name, members in source.spk2utt.items() if name in others} if others else {}
     if speakers:
-        return _speaker_side(trials, source, speakers, enrol_map or source.folder / "spk2utt")
+        return _speaker_side(trials, source, speakers, enrol_map or Path(source.name, "spk2utt"))
 
-    stored = source.beside("spk_xvector.scp")
-    if others and stored and not source.has_variances and keys <= read_table(stored).keys():
-        names = sorted(keys)
-        return Side(source, names, _match(trials, trials.enrol, names, source), None, read_vectors(stored, names))
+    if others and not source.has_variances and (ready := source.speaker_means(names := sorted(keys))) is not None:
+        return Side(source, names, _match(trials, trials.enrol, names, source), None, ready)
     return Side(source, source.ids, _match(trials, trials.enrol, source.ids, source, MODELS_CURE))
 
 
 def _speaker_side(trials: Trials, source: Embeddings, speakers: Mapping[str, list[str]], origin: Path) -> Side:
     listed = list(dict.fromkeys(name for members in speakers.values() for name in members))
-    found = match_keys(listed, source.ids, origin, source.path, "Extract them, or remove them.")
+    found = match_keys(listed, source.ids, origin, source.name, "Extract them, or remove them.")
     row_of = dict(zip(listed, found, strict=True))
 
     # Speakers come last, so that they win over utterances of the same name.

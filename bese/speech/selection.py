@@ -1,6 +1,7 @@
 """Which samples of a recording a model listens to. Training, extraction and the Python interface all ask here."""
 
 import logging
+from collections.abc import Callable
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -18,8 +19,8 @@ from bese.speech.energy import X_VECTOR_OPTIONS, log_energies, voiced_frames
 
 log = logging.getLogger(__name__)
 # "pauses" is silero for recordings with long pauses. Others stay whole, as another toolkit's encoder would get them.
-# "sparing" leaves them even a little digital silence, so that an unadapted encoder agrees with its own toolkit.
-Detector = Literal["none", "energy", "silero", "pauses", "sparing"]
+# "large_gaps" even leaves them a little digital silence, so that an unadapted encoder agrees with its own toolkit.
+Detector = Literal["none", "energy", "silero", "pauses", "large_gaps"]
 LONG_PAUSE_SECONDS, TOLERATED_PAUSES_SECONDS, TOLERATED_SHARE = 1.0, 3.0, 0.3
 # Kept on both sides of speech, in chunks of 32 ms: the detector is late for onsets, and short gaps belong to speech.
 MARGIN_CHUNKS = 5
@@ -77,12 +78,16 @@ def given_spans(key: str, vad_entry: str, length: int, options: FbankOptions) ->
 
 
 def select(
-    samples: np.ndarray, options: FbankOptions, detector: Detector, given: np.ndarray | None = None
+    samples: np.ndarray,
+    options: FbankOptions,
+    detector: Detector,
+    given: np.ndarray | None = None,
+    detect: Callable[[np.ndarray, FbankOptions, Detector], np.ndarray] = detected_spans,
 ) -> Selection:
     """``given`` spans stand in for the detector. What would leave too little to embed is not cut."""
     rate, fewest = options.sample_frequency, shortest_samples(options)
-    if detector == "sparing":
-        spans, found = select(samples, options, "pauses", given)
+    if detector == "large_gaps":
+        spans, found = select(samples, options, "pauses", given, detect)
         tolerated = min(TOLERATED_PAUSES_SECONDS * rate, TOLERATED_SHARE * len(samples))
         whole = given is None and len(samples) - total(spans) < tolerated
         return Selection(np.array([[0, len(samples)]]) if whole else spans, found)
@@ -95,7 +100,7 @@ def select(
         return Selection(np.array([[0, len(samples)]]), False)
     if detector == "none" or given is not None:
         return Selection(sound, given is None)
-    heard = detected_spans(joined(samples, sound), options, detector)
+    heard = detect(joined(samples, sound), options, detector)
     if total(heard) < fewest:
         return Selection(sound, False)
     pauses = np.diff(complement(heard, total(sound))) / rate

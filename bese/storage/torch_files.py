@@ -8,6 +8,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 
 from bese.errors import BeseError
@@ -25,6 +26,13 @@ def save(path: Path, content: dict[str, Any]) -> None:
     torch.save(content, buffer)
     with atomic_path(path) as partial:
         partial.write_bytes(buffer.getbuffer())
+
+
+def with_tensors(value: Any) -> Any:
+    """A tensor for each array, as only those are read without running code."""
+    if isinstance(value, dict):
+        return {key: with_tensors(each) for key, each in value.items()}
+    return torch.tensor(value) if isinstance(value, np.ndarray) else value
 
 
 def _posing_as_folder(member: zipfile.ZipInfo) -> bool:

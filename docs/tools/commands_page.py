@@ -16,10 +16,9 @@ def visible_commands(parser: argparse.ArgumentParser) -> Iterator[tuple[argparse
     """Each command that --help lists, with its summary. A group such as `bese data` gives its members."""
     for action in parser._actions:
         if isinstance(action, argparse._SubParsersAction):
-            for listed in action._choices_actions:
-                if listed.help != argparse.SUPPRESS:
-                    command = action.choices[listed.dest]
-                    yield from list(visible_commands(command)) or [(command, listed.help or "")]
+            listed = {each.dest: each.help or "" for each in action._choices_actions if each.help != argparse.SUPPRESS}
+            for name, summary in (listed or getattr(parser, "summaries", {})).items():
+                yield from list(visible_commands(action.choices[name])) or [(action.choices[name], summary)]
 
 
 def _arguments(parser: argparse.ArgumentParser) -> list[argparse.Action]:

@@ -95,7 +95,7 @@ def test_mistakes_are_named(cli, root, tmp_path):
     assert "--skip-bad" in refused("adapt", model, tmp_path / "short", out)
     assert "too little speech" in refused("adapt", model, tmp_path / "short", out, "--skip-bad")
     assert "not ONNX" in refused("adapt", model, root / "data", tmp_path / "m.onnx")
-    assert "the model itself" in refused("adapt", root / "adapted.pt", root / "data", root / "adapted.pt")
+    assert "is also an input" in refused("adapt", root / "adapted.pt", root / "data", root / "adapted.pt")
     assert "--out" in refused("calibrate", model, root / "data", root / "data/trials")
     assert "cannot be trained" in refused("train-back", root / "adapted.pt", root / "data", tmp_path / "back")
     assert "bese plda" in refused("adapt", model, write_tables(tmp_path / "e", xvector_scp="a a.ark:2\n"), out)

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-import torch
 
 from bese.adaptation.fit import expected_eers, fit_adapter
 from bese.adaptation.voices import Voices
-from bese.networks.adapter import Encoded
+from bese.model.adapter import Encoded
 from bese.scoring.methods import cosine, mls
 from bese.scoring.metrics import eer_and_min_dcf
 
@@ -22,15 +21,15 @@ def drawn(speakers, crops, seed, strange=True):
         rng.normal(0, np.where(strange & (np.arange(DIM) < 4), 4, 1.4), (len(labels), DIM)) / seconds[:, None] ** 0.5
     )
     means = rng.normal(0, 1, (speakers, DIM))[labels] + noise + strange * SHIFT
-    return Encoded(torch.tensor(means).float(), None, torch.tensor(seconds).float()[:, None].repeat(1, 2)), labels
+    return Encoded(means.astype(np.float32), None, seconds.astype(np.float32)[:, None].repeat(2, 1)), labels
 
 
 def eers(speakers, crops, strange=True):
     adapter, domain = fit_adapter(Voices.found_in(drawn(speakers, crops, 1, strange)[0]), None)
     test, labels = drawn(30, 6, 2, strange)
     a, b = np.triu_indices(len(labels), 1)
-    raw, (means, variances) = test.mean.numpy(), (each.numpy() for each in adapter(test))
-    scores = cosine(raw[a], raw[b]), mls(means[a], variances[a], means[b], variances[b], adapter.prior.numpy())
+    raw, (means, variances) = test.mean, adapter(test)
+    scores = cosine(raw[a], raw[b]), mls(means[a], variances[a], means[b], variances[b], adapter.prior)
     return *(eer_and_min_dcf(each, labels[a] == labels[b])[0] for each in scores), adapter, domain
 
 
@@ -52,19 +51,21 @@ def test_little_or_familiar_audio_does_no_harm(speakers, crops, strange):
 
 def test_one_speaker_on_every_call_does_not_become_the_domain():
     many, one = drawn(40, 8, 1)[0], drawn(1, 600, 3)[0]
-    both = Encoded(torch.cat([many.mean, one.mean]), None, torch.cat([many.durations, one.durations]))
-    centre = fit_adapter(Voices.found_in(both), None)[0].centre.numpy()
+    both = Encoded(np.concatenate([many.mean, one.mean]), None, np.concatenate([many.durations, one.durations]))
+    centre = fit_adapter(Voices.found_in(both), None)[0].centre
     assert cosine(centre, SHIFT) > 0.95
 
 
 def test_own_variances_are_kept_when_there_is_nothing_to_adapt():
     crops = drawn(45, 12, 1, strange=False)[0]
-    crops = crops._replace(variance=2 / crops.durations[:, :1] * torch.ones(DIM))
+    crops = crops._replace(variance=2 / crops.durations[:, :1] * np.ones(DIM, np.float32))
     adapter = fit_adapter(Voices.found_in(crops), np.ones(DIM))[0]
-    assert all(map(torch.equal, (*adapter(crops), adapter.prior), (crops.mean, crops.variance, torch.ones(DIM))))
+    assert all(
+        map(np.array_equal, (*adapter(crops), adapter.prior), (crops.mean, crops.variance, np.ones(DIM, np.float32)))
+    )
 
 
 @pytest.mark.parametrize("strange", [False, True])
 def test_a_final_relu_is_not_taken_for_strange_audio(strange):
     crops = drawn(45, 12, 1, strange)[0]
-    assert fit_adapter(Voices.found_in(crops._replace(mean=crops.mean.relu())), None)[1].need == strange
+    assert fit_adapter(Voices.found_in(crops._replace(mean=crops.mean.clip(min=0))), None)[1].need == strange

@@ -1,8 +1,10 @@
+from functools import partialmethod
+
 import pytest
 import torch
 
-from bese.extraction import extract
 from bese.features.options import FbankOptions
+from bese.model import pipeline
 from bese.networks.ecapa import EcapaSettings
 from bese.networks.estimator import EstimatorSettings
 from bese.networks.framewise import FramewiseSettings
@@ -44,8 +46,8 @@ def test_padded_batches_give_each_utterance_its_own_embedding(encoder, variance_
 
 def test_extraction_in_batches_writes_the_same_vectors(cli, speech, model, tmp_path, monkeypatch):
     cli("extract", model, speech, tmp_path / "alone")
-    monkeypatch.setattr(extract.Extraction, "batch_frames", 600)
-    monkeypatch.setattr(extract, "GPU_FRAMES_AHEAD", 1000)
+    monkeypatch.setattr(pipeline.Pipeline, "embed_heard", partialmethod(pipeline.Pipeline.embed_heard, together=True))
+    monkeypatch.setattr(pipeline, "SECONDS_AHEAD", 10)
     cli("extract", model, speech, tmp_path / "together")
     for name in ("xvector", "variance", "encoder_xvector"):
         alone, together = (tiny.vectors(tmp_path / folder, name) for folder in ("alone", "together"))

@@ -80,7 +80,7 @@ def test_another_model_replaces_everything_in_the_folder(cli, speech, model, fro
 
 
 def test_a_data_dir_is_never_an_output(cli, speech, model):
-    assert "is a data dir" in cli("extract", model, speech, speech, status=1).err
+    assert "is also an input" in cli("extract", model, speech, speech, status=1).err
 
 
 class Trap:

@@ -3,10 +3,11 @@ import json
 import numpy as np
 import pytest
 
+from bese.embeddings.stored import StoredEmbeddings
 from bese.errors import BeseError
 from bese.scoring.calibration import Calibration, fit_calibration
-from bese.scoring.embeddings import Embeddings
 from bese.scoring.metrics import all_metrics
+from bese.trials.lists import read_trials
 
 
 def true_llrs(count, seed=0):
@@ -59,7 +60,7 @@ def test_stored_calibration_scores_other_speakers(extracted, cli, tmp_path):
     command = ("score", data.folder, data.trials, tmp_path / "llrs", "--calibrated")
     assert "has no calibration" in cli(*command, status=1).err
 
-    calibration = fit_calibration(Embeddings(held_out.folder), held_out.trials, "cosine")
+    calibration = fit_calibration(StoredEmbeddings(held_out.folder), read_trials(held_out.trials), "cosine")
     assert len(calibration.measures) == 4
     assert Calibration.from_dict(json.loads(json.dumps(calibration.to_dict()))) == calibration
     data.store(calibration=calibration.to_dict())

@@ -167,5 +167,5 @@ def test_evaluate_checks_every_list_before_writing(extracted, cli, tmp_path, nam
 
 
 def test_scoring_and_reporting_do_not_import_torch(request):
-    code = "import sys, bese.cli.main, bese.scoring.evaluation, bese.report.build; sys.exit('torch' in sys.modules)"
+    code = "import sys, bese.cli.main, bese.tasks.evaluate, bese.report.build; sys.exit('torch' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], cwd=request.config.rootpath).returncode == 0

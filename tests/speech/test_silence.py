@@ -8,7 +8,7 @@ from bese.audio.resample import resample
 from bese.audio.silence import may_hold_silence, silent_spans, without_silence
 from bese.audio.spans import joined
 from bese.augment.corpus import Corpus, Sources
-from bese.extraction.onnx_speech import listening_to_speech
+from bese.export.speech import listening_to_speech
 from bese.features.fbank import Fbank
 from bese.features.options import FbankOptions
 from bese.objectives.objective import Objective

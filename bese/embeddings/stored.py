@@ -1,7 +1,7 @@
 """An embedding dir, ours or Kaldi's, or a bare scp or ark, read only as far as a method needs."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from bese.datadirs.datadir import evenly_spaced
+from bese.embeddings.many import Embeddings, groups_among
 from bese.errors import BeseError, examples
 from bese.files import check_format, read_json
 from bese.formats.arks import read_ark, read_scp
 from bese.formats.streams import is_dash, name_of
 from bese.formats.text import read_table
 
-INDEX = "xvector.scp"
+FORMAT, VERSION = "bese-embeddings", 1
+INDEX, HEADER, PROBLEMS = "xvector.scp", "embeddings.json", "utt2problem"
 # Kaldi's rspecifier. Its options, as in `ark,s,cs:`, only promise an order or a form, and change nothing here.
 SPECIFIER = re.compile(r"(?:\w{1,3},)*(scp|ark)(?:,\w{1,3})*:(.+)", re.DOTALL)
 
@@ -34,7 +36,7 @@ def holds_embeddings(source: Path) -> bool:
     return is_dash(path) or path.exists()
 
 
-class Embeddings:
+class StoredEmbeddings(Embeddings):
     def __init__(self, source: Path, limit: int | None = None) -> None:
         """``limit`` keeps that many utterances, evenly spaced."""
         kind, path = locate(source)
@@ -42,7 +44,8 @@ class Embeddings:
         self._whole_dir = path.name == INDEX
         self.path = name_of(path, stdin=True)
         self.folder = path.parent if self._whole_dir else self.path
-        if self.beside(".incomplete"):
+        self.name = str(self.folder)
+        if self._beside(".incomplete"):
             raise BeseError(f"{self.folder}: its extraction did not finish. Run `bese extract` (stage 5) again.")
         if self._whole_dir and not path.is_file():
             raise BeseError(f"{self.folder}: has no {INDEX}. Give the folder that `bese extract` (stage 5) wrote.")
@@ -56,37 +59,49 @@ class Embeddings:
             raise BeseError(f"{self.path}: is empty. Run `bese extract` (stage 5) again.")
         if limit is not None:
             self.ids = evenly_spaced(self.ids, limit)
-        self.has_variances = self.beside("variance.scp") is not None
-        self.header: dict[str, Any] = {}
-        if header := self.beside("embeddings.json"):
-            self.header = read_json(header)
-            check_format(header, self.header, "bese-embeddings", 1)
+        self._header: dict[str, Any] = {}
+        if header := self._beside(HEADER):
+            self._header = read_json(header)
+            check_format(header, self._header, FORMAT, VERSION)
+        self.model, self.calibration = self._header.get("model") or "", self._header.get("calibration")
+        self.operating_point = self._header.get("operating_point")
+        problems = read_table(listing) if (listing := self._beside(PROBLEMS)) else {}
+        self.problems = {key: problems[key] for key in self.ids if key in problems} if problems else {}
 
-    def beside(self, name: str) -> Path | None:
+    def _beside(self, name: str) -> Path | None:
         """That file of the embedding dir, if there is one."""
         return self.folder / name if self._whole_dir and (self.folder / name).is_file() else None
 
     @cached_property
-    def means(self) -> np.ndarray:
+    def means(self) -> np.ndarray:  # type: ignore[override]
         held, self._held = self._held, None
         return read_vectors(self.path, self.ids, None if held is None else held.items())
 
-    def speaker_counts(self, names: Sequence[str]) -> np.ndarray:
-        """How many utterances each of Kaldi's speaker means was made from."""
+    @cached_property
+    def encoder_means(self) -> np.ndarray | None:  # type: ignore[override]
+        return read_vectors(path, self.ids) if (path := self._beside("encoder_xvector.scp")) else None
+
+    def speaker_means(self, speakers: Sequence[str]) -> np.ndarray | None:
+        path = self._beside("spk_xvector.scp")
+        return read_vectors(path, speakers) if path and read_table(path).keys() >= set(speakers) else None
+
+    def counts(self, names: Sequence[str], of_speakers: bool = False) -> np.ndarray:
+        if not (of_speakers or self.path.name.startswith("spk_")):
+            return super().counts(names)
         path = self.path.with_name("num_utts.ark")
         table = read_table(path) if path.is_file() else {}
         if bad := [name for name in names if not re.fullmatch("[1-9][0-9]*", table.get(name, "1"))]:
             raise BeseError(f"{path}: has no valid count for {examples(bad)}. Write `SPEAKER COUNT` as text.")
         return np.array([int(table.get(name, "1")) for name in names])
 
+    @property
+    def has_variances(self) -> bool:
+        return self._beside("variance.scp") is not None
+
     @cached_property
-    def variances(self) -> np.ndarray:
-        path = self.folder / "variance.scp"
-        if not self.has_variances:
-            raise BeseError(
-                f"{self.folder}: has no variance.scp, which MLS needs. "
-                "Extract with a model that has a back end (stage 4), or use --method cosine."
-            )
+    def variances(self) -> np.ndarray | None:  # type: ignore[override]
+        if not (path := self._beside("variance.scp")):
+            return None
         variances = read_vectors(path, self.ids)
         if variances.shape != self.means.shape:
             raise BeseError(
@@ -97,17 +112,17 @@ class Embeddings:
         return variances
 
     @cached_property
-    def prior_variance(self) -> np.ndarray | None:
-        if self.header.get("prior_variance") is None:
+    def prior_variance(self) -> np.ndarray | None:  # type: ignore[override]
+        if self._header.get("prior_variance") is None:
             return None
-        prior = np.asarray(self.header["prior_variance"], dtype=np.float32)
+        prior = np.asarray(self._header["prior_variance"], dtype=np.float32)
         if prior.shape != self.means.shape[1:] or not (prior >= 0).all():
-            raise BeseError(f"{self.folder / 'embeddings.json'}: its prior does not fit the vectors. Extract again.")
+            raise BeseError(f"{self.folder / HEADER}: its prior does not fit the vectors. Extract again.")
         return prior
 
     @cached_property
-    def seconds(self) -> np.ndarray | None:
-        if not (path := self.beside("utt2dur")):
+    def seconds(self) -> np.ndarray | None:  # type: ignore[override]
+        if not (path := self._beside("utt2dur")):
             return None
         table = read_table(path)
         seconds = np.empty(len(self.ids))
@@ -119,34 +134,13 @@ class Embeddings:
         return seconds
 
     @cached_property
-    def spk2utt(self) -> dict[str, list[str]]:
+    def spk2utt(self) -> dict[str, list[str]]:  # type: ignore[override]
         """Only utterances that have an embedding: extraction leaves out those too short to embed."""
-        if not (path := self.beside("spk2utt")):
-            return {}
-        present = set(self.ids)
-        kept = {speaker: [name for name in names if name in present] for speaker, names in read_groups(path).items()}
-        return {speaker: names for speaker, names in kept.items() if names}
-
-    def check_same_model(self, other: "Embeddings") -> None:
-        ours, theirs = self.header.get("model"), other.header.get("model")
-        if ours and theirs and ours != theirs:
-            raise BeseError(
-                f"{other.folder}: was extracted with another model than {self.folder} ({theirs} and {ours}). "
-                "Extract both with one model."
-            )
-        if other.means.shape[1] != self.means.shape[1]:
-            raise BeseError(
-                f"{other.folder}: has {other.means.shape[1]} dimensions and {self.folder} has {self.means.shape[1]}. "
-                "Extract both with one model."
-            )
+        return groups_among(read_groups(path), self.ids) if (path := self._beside("spk2utt")) else {}
 
 
 def read_groups(path: Path) -> dict[str, list[str]]:
     return {name: members.split() for name, members in read_table(path).items()}
-
-
-def speaker_of(spk2utt: Mapping[str, Sequence[str]]) -> dict[str, str]:
-    return {name: speaker for speaker, names in spk2utt.items() for name in names}
 
 
 def read_vectors(path: Path, ids: Sequence[str], entries: Iterable[tuple[str, np.ndarray]] | None = None) -> np.ndarray:

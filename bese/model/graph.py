@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import torch
 
+from bese.cores import threads
 from bese.errors import BeseError
-from bese.features.families import FAMILIES, FrontEndSettings
+from bese.features.families import FAMILIES, FamilySettings
 from bese.settings import parse_settings
 
 if TYPE_CHECKING:
@@ -59,9 +59,9 @@ class Graph:
         outputs = {value.name: Port.of(value) for value in graph.output}
         named = [name for name in EMBEDDING_NAMES if name in outputs] or [name for name in outputs if name != "logits"]
         self.output = outputs[(named or list(outputs))[0]]
-        self._sessions: dict[tuple[int, torch.device], Any] = {}
+        self._sessions: dict[tuple[int, str], Any] = {}
 
-    def front_end(self, family: str | None, sample_rate: int | None) -> FrontEndSettings:
+    def features(self, family: str | None, sample_rate: int | None) -> FamilySettings:
         """What the caller gives outranks the metadata, and that the names."""
         metadata, shape = {each.key: each.value for each in self.model.metadata_props}, self.signal.shape
         takes_waveform = len(shape) < 3 or shape[1] == 1
@@ -81,13 +81,19 @@ class Graph:
             values["bands"] = bands
         if sample_rate is not None:
             values["sample_rate"] = sample_rate
-        settings = parse_settings(FrontEndSettings, {**values, "family": family}, self.source)
+        settings = parse_settings(FamilySettings, {**values, "family": family}, self.source)
         if shape and (takes_waveform != (settings.family == "waveform") or len(shape) > 3):
             raise BeseError(f"{self.source}: its input's shape {shape} does not fit a {family} model. Check --family.")
         return settings
 
-    def run(self, signal: np.ndarray, length: int, device: torch.device) -> np.ndarray:
-        """One input without its batch axis, of which ``length`` steps are no padding."""
+    def fixed_steps(self, time_axis: int) -> int:
+        return self.signal.shape[time_axis] if self.signal.shape else 0
+
+    def graph(self, encoder: object) -> "Graph":
+        return self
+
+    def run(self, signal: np.ndarray, length: int, device: str) -> np.ndarray:
+        """One input without its batch axis, and of ``length`` steps."""
         shape = self.signal.shape
         batch = (shape[0] or 1) if len(shape) > 1 else 1
         signal = signal.reshape((1,) * ((len(shape) or signal.ndim + 1) - signal.ndim) + signal.shape)
@@ -106,22 +112,26 @@ class Graph:
             ) from None
         return output[:1] if batch > 1 else output
 
-    def _session(self, device: torch.device) -> Any:
+    def _session(self, device: str) -> Any:
         """Made on first use in each process, as a session's threads do not survive a fork."""
         import onnxruntime
 
         key = os.getpid(), device
         if key not in self._sessions:
             options = onnxruntime.SessionOptions()
-            options.intra_op_num_threads, options.log_severity_level = torch.get_num_threads(), 4
+            options.intra_op_num_threads, options.log_severity_level = threads(), 4
             options.add_session_config_entry("session.load_model_format", "ONNX")
             options.add_session_config_entry("session.intra_op.allow_spinning", "0")
             providers: list[Any] = ["CPUExecutionProvider"]
-            if device.type == "cuda" and "CUDAExecutionProvider" in onnxruntime.get_available_providers():
+            if device != "cpu" and "CUDAExecutionProvider" in onnxruntime.get_available_providers():
                 # Lengths differ from call to call, so searching for the best convolution would never pay.
-                tuning = {"device_id": device.index or 0, "cudnn_conv_algo_search": "HEURISTIC", "use_tf32": 0}
+                tuning = {
+                    "device_id": int(device.partition(":")[2] or 0),
+                    "cudnn_conv_algo_search": "HEURISTIC",
+                    "use_tf32": 0,
+                }
                 providers.insert(0, ("CUDAExecutionProvider", tuning))
-            elif device.type == "cuda":
+            elif device != "cpu":
                 log.warning(f"{self.source}: runs on the CPU. For the GPU, replace onnxruntime with onnxruntime-gpu.")
             self._sessions[key] = onnxruntime.InferenceSession(self.model.SerializeToString(), options, providers)
         return self._sessions[key]

@@ -7,7 +7,7 @@ import onnx
 from onnx import helper
 
 from bese.audio import silence
-from bese.extraction.onnx_builder import Builder
+from bese.export.builder import Builder
 from bese.features.options import FbankOptions
 from bese.features.stored import shortest_samples
 from bese.speech import selection, silero
@@ -28,9 +28,7 @@ def _energy_flags(op: Builder, sound: str, options: FbankOptions) -> str:
     window, shift, length, rule = options.window_samples, options.shift_samples, op("Size", sound), X_VECTOR_OPTIONS
     before, spare = (0, shift - window) if options.snip_edges else (window // 2 - shift // 2, shift // 2)
     places = op.frame_places(op("Div", op("Add", length, spare), shift), shift, range(-before, window - before))
-    places = op("Max", places, op("Sub", -1, places))  # mirrored at both ends
-    places = op("Min", places, op("Sub", op("Sub", op("Mul", length, 2), 1), places))
-    frames = op("Mul", op("Gather", sound, places), 32768.0)
+    frames = op("Mul", op("Gather", sound, op.mirrored(places, length)), 32768.0)
     if options.remove_dc_offset:
         frames = op("Sub", frames, op("ReduceMean", frames, [1]))
     energies = op("Log", op("Max", op("ReduceSumSquare", frames, [1], keepdims=0), np.finfo(np.float32).eps))
@@ -77,7 +75,7 @@ def _speech(op: Builder, sound: str, options: FbankOptions, detector: selection.
         owners, seconds = op("Div", op("Mul", places, silero.RATE), silero.CHUNK * rate), silero.CHUNK / silero.RATE
     kept = op("Gather", op("Pad", op.whole(heard), [0, options.window_samples]), owners)
     too_little = op("Less", op.count(sure), math.ceil(selection.LEAST_SPEECH_SECONDS / seconds - 1e-9))
-    if detector in ("pauses", "sparing"):
+    if detector in ("pauses", "large_gaps"):
         run = math.floor(selection.LONG_PAUSE_SECONDS / seconds) + 1
         ends = op("Equal", op.window_counts(op("Not", heard), run, run - 1, run - 1), run)
         paused = op.count(op("Greater", op.window_counts(ends, run, 0, 0), 0))
@@ -102,7 +100,7 @@ def listening_to_speech(model: onnx.ModelProto, options: FbankOptions, detector:
     kept = _sound(op, "row", options)
     if detector != "none":
         kept = _speech(op, kept, options, detector, opset)
-    if detector == "sparing":
+    if detector == "large_gaps":
         kept = _whole_unless_much_is_cut(op, "row", kept, options.sample_frequency)
     results = [op("Squeeze", each, [0]) for each in op.inline(inner, "network/", op("Unsqueeze", kept, [0]))]
     row, *outputs = (helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, [None]) for name in ("row", *results))

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from bese.embeddings.many import Embeddings, speaker_of
+from bese.embeddings.stored import StoredEmbeddings
 from bese.errors import BeseError
 from bese.files import sole_writer, write_json, write_lines
 from bese.scoring import curves
 from bese.scoring.calibration import calibrated_scores, stored_calibration
 from bese.scoring.controls import controls
-from bese.scoring.embeddings import Embeddings, speaker_of
 from bese.scoring.intervals import intervals, resampled_errors, resampling_id, trial_speakers
 from bese.scoring.metrics import all_metrics
 from bese.scoring.scorer import Scorer
@@ -43,7 +44,7 @@ def evaluate(
     p_targets: Sequence[float],
 ) -> list[dict[str, Any]]:
     """``sets`` holds each list's name, embedding dir and path. Returns what results.json holds."""
-    opened = _open_sets(sets)
+    opened = _open_sets(sets, scorer)
     if list(methods) == ["mls"] and not any(each.test.source.has_variances for each in opened):
         raise BeseError(f"{sets[0][1]}: has no variance.scp, which MLS needs. Add cosine to --methods.")
     results, drawn = [], []
@@ -59,7 +60,7 @@ def evaluate(
     return results
 
 
-def _open_sets(sets: Sequence[tuple[str, Path, Path]]) -> list[TrialSet]:
+def _open_sets(sets: Sequence[tuple[str, Path, Path]], scorer: Scorer) -> list[TrialSet]:
     """Reads and matches every list first, so that a fault in the last does not wait for the others' scores."""
     folders: dict[Path, Embeddings] = {}
     opened: dict[str, TrialSet] = {}
@@ -72,8 +73,9 @@ def _open_sets(sets: Sequence[tuple[str, Path, Path]]) -> list[TrialSet]:
         if trials.labels is not None:
             trials.both_classes()
         if folder not in folders:
-            folders[folder] = Embeddings(folder)
+            folders[folder] = StoredEmbeddings(folder)
         enrol, test = find_sides(trials, folders[folder])
+        scorer.warn_of_doubts(enrol, test)
         opened[name] = TrialSet(name, with_ids(trials, enrol, test), enrol, test)
     return list(opened.values())
 
@@ -115,7 +117,7 @@ def _systems(
     enrol, test = trial_set.enrol, trial_set.test
     for method in dict.fromkeys(methods):
         if method == "mls" and not test.source.has_variances:
-            log.info(f"Skipping MLS for {trial_set.name}: {test.source.folder} has no variance.scp")
+            log.info(f"Skipping MLS for {trial_set.name}: {test.source.name} has no variance.scp")
             continue
         for norm in dict.fromkeys(norms):
             yield method, norm, scorer.score(enrol, test, method, norm)
@@ -129,4 +131,4 @@ def _speakers(trial_set: TrialSet) -> tuple[np.ndarray, np.ndarray] | None:
     # A dir without labels lists each utterance as its own speaker.
     if len(utt2spk) < len(source.ids) or len(source.spk2utt) == len(utt2spk):
         return None
-    return trial_speakers(trial_set.trials, utt2spk, source.folder / "spk2utt")
+    return trial_speakers(trial_set.trials, utt2spk, Path(source.name, "spk2utt"))

@@ -59,6 +59,11 @@ class Builder:
         sums = self("CumSum", self("Pad", self.whole(flags), [before + 1, after]), 0)
         return self("Sub", self.part(sums, size), self.part(sums, 0, -size))
 
+    def mirrored(self, places: str, length: str) -> str:
+        """Places before the start or past the end are reflected back inside."""
+        places = self("Max", places, self("Sub", -1, places))
+        return self("Min", places, self("Sub", self("Sub", self("Mul", length, 2), 1), places))
+
     def frame_places(self, count: str, shift: int, offsets: Sequence[int]) -> str:
         """[count, len(offsets)]"""
         return self("Add", self("Unsqueeze", self("Mul", self.places(count), shift), [1]), offsets)

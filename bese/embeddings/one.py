@@ -12,6 +12,7 @@ import numpy as np
 from bese.errors import BeseError
 from bese.files import check_format, write_json
 from bese.formats.text import read_text
+from bese.outputs import check_output, json_file
 
 FORMAT, VERSION = "bese-voice", 1
 
@@ -37,6 +38,7 @@ class Embedding:
     model: str = ""  # the fingerprint of the model that made it
     speech_seconds: float | None = None
     embedded_seconds: float | None = field(default=None, repr=False)  # what the network heard
+    id: str | None = None  # the recording's path, or its id in a folder or a data dir
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "mean", _vector(self.mean, "mean"))
@@ -51,6 +53,11 @@ class Embedding:
         """The mean variance. It compares recordings under one model, not one model with another."""
         return None if self.variance is None else float(self.variance.mean())
 
+    @property
+    def heard_seconds(self) -> float:
+        """The duration as a calibration counts it, so that padding moves no decision."""
+        return self.seconds if self.embedded_seconds is None else self.embedded_seconds
+
     def to_dict(self) -> dict[str, Any]:
         """Plain values, for JSON or a database."""
         values = {each.name: getattr(self, each.name) for each in fields(self)}
@@ -59,21 +66,25 @@ class Embedding:
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Embedding":
+        """The reverse of `to_dict`."""
         return cls._from_stored(stored, Path("The stored embedding"))
 
     @classmethod
     def _from_stored(cls, stored: Any, source: Path) -> "Embedding":
         check_format(source, dict(stored) if isinstance(stored, Mapping) else stored, FORMAT, VERSION)
         try:
-            return cls(**{each.name: stored[each.name] for each in fields(cls)})
-        except (KeyError, BeseError) as error:
+            return cls(**{each.name: stored[each.name] for each in fields(cls) if each.name in stored})
+        except (TypeError, BeseError) as error:
             raise BeseError(f"{source}: is damaged ({error}). Enrol the speaker again.") from None
 
-    def save(self, path: "str | os.PathLike[str]") -> None:
+    def save(self, path: "str | os.PathLike[str]", *, force: bool = False) -> None:
+        """As JSON. Only with ``force`` does it replace a file that is not a saved embedding."""
+        check_output(Path(path), json_file("a saved embedding", FORMAT), force=force)
         write_json(Path(path), self.to_dict())
 
     @classmethod
     def load(cls, path: "str | os.PathLike[str]") -> "Embedding":
+        """Read what `save` wrote."""
         try:
             stored = json.loads(read_text(Path(path)))
         except ValueError:

@@ -1,0 +1,1 @@
+"""Embeddings: one voice, many in memory, and many in Kaldi's files."""
