@@ -1,16 +1,38 @@
 import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 from bese.cli.main import main
-from tests import tiny
+from tests import scripts, tiny, warm
 
 # Test workers share the cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 settings.register_profile("quick", max_examples=30, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def warm_commands():
+    """The scripts find this `bese` first, and so share one import of torch."""
+    with tempfile.TemporaryDirectory() as folder, socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(address := f"{folder}/socket")
+        listener.listen(64)
+        scripts.script(Path(folder, "bese"), warm.launcher(shutil.which("bese"), address))
+        command = [sys.executable, warm.__file__, str(listener.fileno())]
+        with (
+            subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[listener.fileno()]),
+            pytest.MonkeyPatch.context() as patch,
+        ):
+            patch.setenv("PATH", folder, prepend=os.pathsep)
+            yield
 
 
 @pytest.fixture

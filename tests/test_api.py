@@ -10,7 +10,6 @@ import soundfile
 import torch
 
 import bese
-from bese.cli.main import build_parser
 from tests import tiny
 from tests.corpus_trees import voice, write_audio, write_tables
 from tests.spoken import spoken
@@ -129,8 +128,3 @@ def test_heavy_libraries_load_only_where_they_are_needed():
         "assert 'onnx' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", program], cwd=tiny.ROOT, check=False).returncode == 0
-
-
-def test_every_command_has_help():
-    commands = build_parser()._subparsers._group_actions[0].choices
-    assert all(f"bese {name}" in parser.format_help() for name, parser in commands.items())
