@@ -32,6 +32,7 @@ def warm_commands():
             pytest.MonkeyPatch.context() as patch,
         ):
             patch.setenv("PATH", folder, prepend=os.pathsep)
+            patch.setenv("BESE_BIN", folder)
             yield
 
 

@@ -75,6 +75,7 @@ class Rehearsal:
             f"*) (IFS='|'; echo \"$*\") >>{shlex.quote(str(self.notes))} ;;\nesac",
         )
         self.env = {**os.environ, "PATH": f"{folder / 'bin'}:{os.environ['PATH']}", "PYTHONPATH": str(tiny.ROOT)}
+        self.env.pop("BESE_BIN", None)
 
     def __call__(self, path, *words, cwd=None, status=0):
         """The commands that it ran, each as a list of words."""

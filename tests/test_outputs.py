@@ -70,7 +70,7 @@ def words_for(name, parser, output, target):
     return words
 
 
-@pytest.mark.parametrize(("name", "parser", "output"), outputs())
+@pytest.mark.parametrize(("name", "parser", "output"), list(outputs()))
 def test_a_users_file_is_refused_before_the_work(cli, tmp_path, monkeypatch, name, parser, output):
     monkeypatch.chdir(tmp_path)
     patterns = output.type.kind.files
@@ -126,7 +126,8 @@ def test_saving_from_python(tmp_path):
 
 def test_what_a_killed_writer_left_goes_with_the_next_one(tmp_path):
     path = tmp_path / "a[1].pt"
-    program = "import os, sys, pathlib, bese.files as f\nwith f.atomic_path(pathlib.Path(sys.argv[1])) as p: p.touch(); os._exit(0)"
+    program = "import os, sys, pathlib, bese.files as f\n"
+    program += "with f.atomic_path(pathlib.Path(sys.argv[1])) as partial: partial.touch(); os._exit(0)"
     subprocess.run([sys.executable, "-c", program, path], check=True)
     [abandoned] = tmp_path.glob(".*.partial")
     with files.atomic_path(path) as living:

@@ -41,7 +41,12 @@ def test_scores_of_pairs_trials_and_single_comparisons_agree(starter, people, vo
     np.testing.assert_allclose(starter.score(people), matrix, atol=1e-3)
     expected = [starter.compare(voices[a], voices[b]) for a, b in ((0, 1), (2, 7))]
     (tmp_path / "trials").write_text("1 p0/0.wav p0/1.wav\n0 p0/2.wav p2/1.wav\n")
-    for trials in ([(0, 1), (2, 7)], np.array([[0, 1], [2, 7]]), [("p0-0", "p0-1"), ("p0-2", "p2-1")], tmp_path / "trials"):
+    for trials in (
+        [(0, 1), (2, 7)],
+        np.array([[0, 1], [2, 7]]),
+        [("p0-0", "p0-1"), ("p0-2", "p2-1")],
+        tmp_path / "trials",
+    ):
         assert starter.score(voices, trials) == pytest.approx([each.score for each in expected], abs=1e-2)
     assert starter.score(voices, calibrated=True)[2, 7] == pytest.approx(expected[1].llr, abs=1e-2)
     named = {"x": (spoken(0, 0), 16000), "y": people / "p0/1.wav"}

@@ -12,9 +12,17 @@ import socket
 import sys
 
 HEAVY = "train-front train-back extract fbank pack degrade probe adapt report evaluate calibrate prepare data find-conf"
+# Not onnxruntime: once it is imported, a forked process aborts as it exits.
 PRELOADED = (
     *("torch._dynamo", "torch.utils.tensorboard", "sklearn.linear_model", "sklearn.isotonic", "scipy.signal", "h5py"),
-    *("bese.cli.main", "bese.tasks.train", "bese.api", "bese.report.build", "bese.extraction.extract", "onnxruntime"),
+    *(
+        "bese.cli.main",
+        "bese.experiments.training",
+        "bese.api",
+        "bese.report.build",
+        "bese.extraction.extract",
+        "onnxruntime",
+    ),
 )
 PASSED_ON = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
 
@@ -23,11 +31,10 @@ def launcher(real, address):
     """The script. Another PYTHONPATH may mean another release, which must start cold."""
     import shlex
 
-    python, here, real, address, path = map(
-        shlex.quote, (sys.executable, __file__, real, address, os.environ.get("PYTHONPATH", ""))
-    )
+    root = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+    python, here, real, address, root = map(shlex.quote, (sys.executable, __file__, real, address, root))
     return (
-        f'#!/bin/sh\ncase $1 in\n{" | ".join(HEAVY.split())})\n  [ "${{PYTHONPATH:-}}" != {path} ] ||\n'
+        f'#!/bin/sh\ncase $1 in\n{" | ".join(HEAVY.split())})\n  [ -n "${{PYTHONPATH:-}}" ] && [ "$PYTHONPATH" != {root} ] ||\n'
         f'    exec {python} -I -S {here} {address} "$@" ;;\nesac\nexec {real} "$@"\n'
     )
 

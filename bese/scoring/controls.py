@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bese.scoring.metrics import eer_and_min_dcf
+from bese.scoring.metrics import Roc, eer_and_min_dcf
 from bese.scoring.scorer import Scorer
 from bese.scoring.sides import Side
 
@@ -16,6 +16,7 @@ TITLES = {
     "constant_variance": "MLS, one constant variance",
     "least_certain_refused": "MLS, least certain fifth refused",
     "shortest_refused": "MLS, shortest fifth refused",
+    "nearest_refused": "MLS, fifth nearest the threshold refused",
 }
 
 
@@ -44,6 +45,7 @@ def controls(
     doubts = {"least_certain_refused": np.add(enrol.uncertainty(), test.uncertainty())}  # type: ignore[arg-type]
     if (first := enrol.seconds()) is not None and (second := test.seconds()) is not None:
         doubts["shortest_refused"] = -np.minimum(first, second)
+    doubts["nearest_refused"] = -np.abs(scores - Roc.of(scores, labels).eer()[1])
     for name, doubt in doubts.items():
         systems[name] = scores, np.argsort(doubt, kind="stable")[: round((1 - REFUSED_SHARE) * len(scores))]
     return {

@@ -70,7 +70,7 @@ def tabulate(results: Sequence[Result]) -> str:
         title = f"{name}: {chosen[0]['trials']} ({counts['target']} target, {counts['nontarget']} nontarget)"
         lines = [title, *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
         lines += [
-            f"  control: {TITLES[control]:<33} EER {figures['eer']:.3f} %, minDCF {figures['min_dcf']:.4f}"
+            f"  control: {TITLES[control]:<40} EER {figures['eer']:.3f} %, minDCF {figures['min_dcf']:.4f}"
             for result in chosen
             for control, figures in result.get("controls", {}).items()
         ]

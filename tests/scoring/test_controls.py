@@ -14,7 +14,7 @@ def test_stage_6_and_the_report_carry_the_controls(cli, speech, model, front_mod
     options = ["--set", "test", tmp_path / "e", speech / "trials", "--methods", "cosine", "mls", "euclidean"]
     printed = cli("evaluate", tmp_path / "exp", *options).out
     results = {row["method"]: row for row in json.loads((tmp_path / "exp/results.json").read_text())}
-    assert "euclidean" in results and "euclidean" not in printed and printed.count("control:") == 4
+    assert "euclidean" in results and "euclidean" not in printed and printed.count("control:") == 5
 
     trials = [line.split() for line in (speech / "trials").read_text().splitlines()]
     labels = np.array([label == "target" for _, _, label in trials])
@@ -31,11 +31,14 @@ def test_stage_6_and_the_report_carry_the_controls(cli, speech, model, front_mod
     prior = json.loads((tmp_path / "e/embeddings.json").read_text())["prior_variance"]
     surest = np.argsort(va.mean(1) + vb.mean(1), kind="stable")[:84]
     longest = np.argsort(-np.minimum(*sides({key: int(key[-1]) for key in variances})), kind="stable")[:84]
+    scores = mls(a, va, b, vb, prior)
+    clearest = np.argsort(-abs(scores - results["mls"]["eer_threshold"]), kind="stable")[:84]
     expected = {
         "encoder_cosine": (cosine(*sides(tiny.vectors(tmp_path / "front"))), labels),
         "constant_variance": (mls(a, constant, b, constant, prior), labels),
-        "least_certain_refused": (mls(a, va, b, vb, prior)[surest], labels[surest]),
-        "shortest_refused": (mls(a, va, b, vb, prior)[longest], labels[longest]),
+        "least_certain_refused": (scores[surest], labels[surest]),
+        "shortest_refused": (scores[longest], labels[longest]),
+        "nearest_refused": (scores[clearest], labels[clearest]),
     }
     for name, scored in expected.items():
         assert results["mls"]["controls"][name]["eer"] == pytest.approx(eer_and_min_dcf(*scored)[0]), name
