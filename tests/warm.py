@@ -21,7 +21,6 @@ PRELOADED = (
         "bese.api",
         "bese.report.build",
         "bese.extraction.extract",
-        "onnxruntime",
     ),
 )
 PASSED_ON = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
