@@ -1,0 +1,1 @@
+"""Who spoke when, on arrays: windows over the speech, their clusters, turns, and the error rate."""
