@@ -24,6 +24,8 @@ from bese.speech.selection import select
 
 log = logging.getLogger(__name__)
 FRAMING = ("sample_frequency", "frame_length", "frame_shift", "snip_edges", "remove_dc_offset")
+# Without it, digital silence drags down the mean energy, and with it the threshold.
+KALDI_DITHER = 1.0
 
 
 def _framing(folder: Path) -> FbankOptions:
@@ -46,7 +48,8 @@ class VadWriting(ShardedWork):
     @classmethod
     def plan(cls, data: DataDir, out: Path, detector: str, conf: Path | None, policy: ReadPolicy) -> "VadWriting":
         fbank, energy = _framing(data.path), read_vad_conf(conf) if detector == "energy" else None
-        return cls(data.utterances, out, {"vad": [fbank.plain(), energy and energy.plain()]}, fbank, energy, policy)
+        rule = energy and {**energy.plain(), "dither": KALDI_DITHER}
+        return cls(data.utterances, out, {"vad": [fbank.plain(), rule]}, fbank, energy, policy)
 
     def add_to(self, folder: Path) -> None:
         if not os.access(folder, os.W_OK):
@@ -69,7 +72,7 @@ class VadWriting(ShardedWork):
 
     def _voiced(self, samples: np.ndarray) -> np.ndarray:
         if self.energy is not None:
-            return voiced_frames(log_energies(samples, self.fbank), self.energy)
+            return voiced_frames(log_energies(samples, self.fbank, KALDI_DITHER), self.energy)
         spans, found = select(samples, self.fbank, "silero")
         middles = (np.arange(self.fbank.frames_of(len(samples))) + 0.5) * self.fbank.shift_samples
         return (spans.ravel().searchsorted(middles) % 2 == 1) & found

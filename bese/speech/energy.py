@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import Field, NonNegativeInt
 
+from bese.features.filterbank import frames_of
 from bese.features.options import FbankOptions, read_kaldi_conf
 from bese.settings import Settings, parse_settings
 
@@ -28,19 +29,19 @@ def read_vad_conf(path: Path | None) -> EnergyOptions:
     return X_VECTOR_OPTIONS if path is None else parse_settings(EnergyOptions, read_kaldi_conf(path), path)
 
 
-def log_energies(samples: np.ndarray, fbank: FbankOptions) -> np.ndarray:
-    """One for each feature frame, on the 16-bit scale, as in column 0 of Kaldi's MFCCs."""
-    window, shift, count = fbank.window_samples, fbank.shift_samples, fbank.frames_of(len(samples))
-    if not fbank.snip_edges:
-        before = window // 2 - shift // 2
-        samples = np.pad(samples, (max(before, 0), window), "symmetric")[max(-before, 0) :]
-    energies = np.empty(count)
-    for first in range(0, count, FRAMES_AT_ONCE):
-        frames = np.lib.stride_tricks.sliding_window_view(samples, window)[::shift][:count]
+def log_energies(samples: np.ndarray, fbank: FbankOptions, dither: float = 0.0) -> np.ndarray:
+    """One for each feature frame, on the 16-bit scale, as in column 0 of Kaldi's MFCCs.
+
+    ``dither`` adds the energy that Kaldi's noise has on average, so that a rerun gives the same.
+    """
+    energies = np.empty(fbank.frames_of(len(samples)))
+    frames = frames_of(samples, fbank) if len(energies) else energies
+    for first in range(0, len(energies), FRAMES_AT_ONCE):
         block = frames[first : first + FRAMES_AT_ONCE] * np.float32(32768)
         if fbank.remove_dc_offset:
             block -= block.mean(1, keepdims=True)
         energies[first : first + FRAMES_AT_ONCE] = np.einsum("ij,ij->i", block, block)
+    energies += dither**2 * (fbank.window_samples - fbank.remove_dc_offset)
     return np.log(np.maximum(energies, np.finfo(np.float32).eps))
 
 

@@ -47,6 +47,18 @@ def test_the_energy_rule_written_out(energies, rule):
     assert voiced_frames(np.array(energies), rule).tolist() == expected
 
 
+def test_vad_drops_the_pauses_that_kaldi_drops_beside_digital_silence(cli, tmp_path):
+    samples = np.concatenate([spoken(0, 0), hiss(1.5, 2e-4), spoken(0, 1), np.zeros(64000, np.float32)])
+    options = knf.MfccOptions()
+    options.frame_opts.dither = 1
+    mfcc = knf.OnlineMfcc(options)
+    mfcc.accept_waveform(16000, (samples * 32768).tolist())
+    energies = np.array([mfcc.get_frame(frame)[0] for frame in range(mfcc.num_frames_ready)])
+    cli("vad", write_tables(tmp_path / "d", wav_scp=f"a {write_audio(tmp_path / 'a.wav', samples)}\n"), tmp_path / "v")
+    voiced = dict(read_scp(tmp_path / "v/vad.scp"))["a"]
+    assert (voiced != voiced_frames(energies, X_VECTOR_OPTIONS)).sum() <= 5
+
+
 def with_pause(speaker=0, seconds=10):
     return np.concatenate([spoken(speaker, 0), hiss(seconds, 1e-4), spoken(speaker, 1)])
 
