@@ -73,10 +73,12 @@ def _ffmpeg(words: list[str]) -> Conversion | None:
     if len(options) != len(words) // 2:
         return None
     path, rate = options.pop("-i", ""), options.pop("-ar", "0")
+    if picked := re.fullmatch(r"pan=(?:mono|1c)\|c0=c(\d{1,3})", options.get("-af", "")):
+        del options["-af"]
     plain = all(name in ("-v", "-loglevel") or _FFMPEG_FIXED.get(name) == value for name, value in options.items())
     if not path or not plain or not rate.isdecimal() or re.match(r"\w+:", path):
         return None
-    return Conversion(path, rate=int(rate) or None)
+    return Conversion(path, int(picked[1]) if picked else None, int(rate) or None)
 
 
 def _sph2pipe(words: list[str]) -> Conversion | None:

@@ -60,3 +60,8 @@ def test_any_arguments_give_one_of_their_words_or_nothing(words):
     for program in ("flac", "ffmpeg", "sph2pipe"):
         conversion = recognise(f"{program} {' '.join(words)} |")
         assert conversion is None or conversion.path in shlex.split(" ".join(words))
+
+
+def test_one_channel_through_ffmpeg():
+    assert recognise("ffmpeg -i /a.mp3 -af 'pan=mono|c0=c1' -f wav - |") == ("/a.mp3", 1, None)
+    assert recognise("ffmpeg -i /a.mp3 -af 'pan=mono|c0=c1+c0' -f wav - |") is None
