@@ -4,10 +4,12 @@ from numbers import Real
 
 import numpy as np
 
+from bese.audio.bandwidth import upsampled_from
 from bese.audio.channels import Mixer, check_channel
 from bese.audio.notices import UNNAMED, notice
 from bese.audio.read import MAX_SECONDS
 from bese.audio.resample import resample
+from bese.audio.upsampled import upsample_again
 from bese.errors import BeseError
 
 MOST_CHANNELS = 32
@@ -65,16 +67,19 @@ def mono_samples(audio: np.ndarray, given_rate: object, wanted_rate: int, channe
         )
     if max(audio.shape) > MAX_SECONDS * rate:
         raise BeseError(f"The audio is longer than the limit of {MAX_SECONDS / 3600:g} hours. Cut it up.")
+    mixer = Mixer()
     if not audio.size:
         return np.empty(0, np.float32)
     frames = np.atleast_2d(_scaled(audio))
     frames = frames.T if frames.shape[0] <= frames.shape[1] else frames
     check_channel(UNNAMED, channel, frames.shape[1])
     if channel is None:
-        mixer = Mixer()
         samples = mixer.mix(frames)
         channel = mixer.better_channel(UNNAMED)
     if channel is not None:
         samples = frames[:, channel]
     samples /= max(1, np.abs(samples).max())  # as a float file that overshoots is read
-    return resample(samples, rate, wanted_rate).clip(-1, 1)
+    samples = resample(samples, rate, wanted_rate).clip(-1, 1)
+    if low_rate := upsampled_from(samples, wanted_rate, rate):
+        upsample_again(samples, low_rate, wanted_rate)
+    return samples

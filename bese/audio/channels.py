@@ -1,5 +1,7 @@
 """Several channels to one: their mean, unless they cancel in it."""
 
+from contextvars import ContextVar
+
 import numpy as np
 
 from bese.audio.notices import notice
@@ -9,6 +11,7 @@ PIECE = 4096
 # The power of the channels' sum over the sum of their powers: 2 for a copy, 1 for unrelated sounds, 0 for opposites.
 CANCELLED_BELOW = 0.4
 CANCELLED_SHARE = 0.25
+_latest: ContextVar[list[np.ndarray]] = ContextVar("channel powers")
 
 
 class Mixer:
@@ -17,6 +20,8 @@ class Mixer:
     def __init__(self) -> None:
         self.level = self.cancelled = 0.0
         self.powers: dict[int, float] = {}
+        self.pieces: list[np.ndarray] = []
+        _latest.set(self.pieces)
 
     def mix(self, block: np.ndarray) -> np.ndarray:
         if block.shape[1] == 1:
@@ -26,6 +31,7 @@ class Mixer:
         for first in range(0, len(block), PIECE):
             piece = np.ascontiguousarray(block[first : first + PIECE].T, np.float64)
             powers = piece.var(axis=1)
+            self.pieces.append(powers)
             level = piece.shape[1] * float(powers.sum()) ** 0.5
             self.level += level
             self.cancelled += level * bool(piece.sum(axis=0).var() < CANCELLED_BELOW * powers.sum())
@@ -42,6 +48,12 @@ class Mixer:
         which = ("the left", "the right")[channel] if len(self.powers) == 2 else "one"
         notice(name, f"its channels cancel when mixed, as one is inverted. Using {which} channel alone.")
         return channel
+
+
+def latest_channel_powers() -> np.ndarray | None:
+    """[pieces, channels] of the recording that this thread read last. None unless its channels were mixed."""
+    pieces = _latest.get([])
+    return np.stack([each for each in pieces if len(each) == len(pieces[0])]) if pieces else None
 
 
 def check_channel(name: str, channel: int | None, channels: int) -> None:

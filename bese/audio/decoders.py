@@ -37,6 +37,13 @@ class Decoder(Protocol):
     def close(self) -> None: ...
 
 
+def _open_sound(source: str | IO[bytes]) -> soundfile.SoundFile:
+    if isinstance(source, str):
+        return soundfile.SoundFile(os.fsencode(source))
+    source.seek(0)
+    return soundfile.SoundFile(source)
+
+
 def _frame_bytes(sound: soundfile.SoundFile) -> int:
     return sound.channels * _SAMPLE_BYTES.get(sound.subtype, 1)
 
@@ -64,8 +71,10 @@ class _Sndfile:
         self.rate, self.channels = sound.samplerate, sound.channels
         self.unbounded = sound.subtype in ("FLOAT", "DOUBLE")
         self.frames: int | None = sound.frames
-        self.close = sound.close
-        self.failed = False
+        self.failed = self.used = False
+
+    def close(self) -> None:
+        self.sound.close()
 
     def length(self) -> int:
         # Only decoding shows that the end is there.
@@ -80,6 +89,10 @@ class _Sndfile:
         if not self.failed:
             try:
                 if not self.sound.seekable():  # GSM and some ADPCM
+                    if self.used:
+                        self.sound.close()
+                        self.sound = _open_sound(self.source)
+                    self.used = True
                     self.sound.read(first, "int16")
                 elif first != self.sound.tell():
                     self.sound.seek(first)
@@ -137,7 +150,7 @@ def _choose(source: str | IO[bytes], head: bytes, part: Part, losses: Losses) ->
     if part.demuxer or head[4:8] == b"ftyp":
         return FFmpeg(source, losses, part.demuxer, part.frames)
     try:
-        sound = soundfile.SoundFile(os.fsencode(source) if isinstance(source, str) else source)
+        sound = _open_sound(source)
     except (soundfile.SoundFileError, TypeError):  # TypeError: a name ending in .raw
         if b"ulaw,embedded-shorten" in head:
             raise Undecodable("is shorten-compressed mu-law SPHERE, which only sph2pipe decodes") from None

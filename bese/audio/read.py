@@ -1,16 +1,20 @@
 """Any wav.scp entry as mono float32 samples in [-1, 1] at the rate asked for."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import IO
 
 import numpy as np
 
+from bese.audio.bandwidth import OPENING_SECONDS, first_rate, upsampled_from
 from bese.audio.channels import Mixer, check_channel
 from bese.audio.damage import Undecodable
 from bese.audio.resample import margin, ratio, resample_blocks
 from bese.audio.sources import Source, open_entry, open_file, open_stream
+from bese.audio.upsampled import upsample_again
 from bese.errors import BeseError
 from bese.formats.segments import Utterance
 
@@ -18,6 +22,9 @@ from bese.formats.segments import Utterance
 MAX_SECONDS = 4 * 3600
 # How far a segment may end past its recording; the default of Kaldi's extract-segments.
 MAX_OVERSHOOT = 0.5
+REMEMBERED_OPENINGS = 1 << 16
+# Training returns to a file for every crop.
+_opening_rates: dict[tuple, int | None] = {}
 
 
 def _mono(source: Source, first: int, last: int | None, mixer: Mixer) -> Iterator[np.ndarray]:
@@ -49,7 +56,7 @@ def _gather(source: Source, blocks: Iterator[np.ndarray], rate: int) -> np.ndarr
     return np.frombuffer(gathered, np.float32)
 
 
-def _decode(source: Source, rate: int, start: float, end: float | None) -> np.ndarray:
+def _converted(source: Source, rate: int, start: float, end: float | None) -> np.ndarray:
     """The samples that cutting the whole converted recording would give, without decoding the rest."""
     native = source.decoder.rate
     stated = source.decoder.frames
@@ -69,7 +76,7 @@ def _decode(source: Source, rate: int, start: float, end: float | None) -> np.nd
     samples = _gather(source, resample_blocks(blocks, narrowed or native, rate), rate)
     if (channel := mixer.better_channel(source.name)) is not None:
         del samples
-        return _decode(source._replace(channel=channel), rate, start, end)
+        return _converted(source._replace(channel=channel), rate, start, end)
     samples = samples[begin - skipped : None if stop is None else stop - skipped]
     peak = max(samples.max(initial=0), -samples.min(initial=0))
     if not np.isfinite(peak):
@@ -79,6 +86,42 @@ def _decode(source: Source, rate: int, start: float, end: float | None) -> np.nd
     elif peak > 1:  # lossy codecs and resampling overshoot a little
         samples.clip(-1, 1, out=samples)
     return samples
+
+
+def _rate_of_opening(source: Source, rate: int, stored_rate: int) -> int | None:
+    def measure() -> int | None:
+        try:
+            return first_rate(_converted(source, rate, 0.0, min(OPENING_SECONDS, MAX_SECONDS)), rate, stored_rate)
+        except Undecodable:  # the damage may lie outside the stretch that was asked for
+            return None
+
+    try:
+        status = os.stat(source.name)
+    except (OSError, ValueError):  # a pipe, or a place in an ark
+        return measure()
+    key = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, source.channel, rate, stored_rate)
+    if len(_opening_rates) > REMEMBERED_OPENINGS:
+        _opening_rates.clear()
+    found = _opening_rates.get(key, 0)
+    _opening_rates[key] = found = measure() if found == 0 else found
+    return found
+
+
+def _decode(source: Source, rate: int, start: float, end: float | None) -> np.ndarray:
+    """As ``_converted``, and audio that somebody upsampled comes out as it would from a file at its first rate."""
+    samples, whole = _converted(source, rate, start, end), not start and end is None
+    stored_rate = min(source.decoder.rate, source.rate or source.decoder.rate)
+    of_opening = None if whole else partial(_rate_of_opening, source, rate, stored_rate)
+    if not len(samples) or not (low_rate := upsampled_from(samples, rate, stored_rate, of_opening)):
+        return samples
+    begin, count, first = round(start * rate), len(samples), 0
+    if not whole:  # again, with what the two filters reach
+        (period, _), reach = ratio(rate, low_rate), 2 * margin(rate, low_rate)
+        first = max(begin // period * period - reach, 0)
+        del samples
+        samples = _converted(source, rate, first / rate, (begin + count + reach) / rate)
+    upsample_again(samples, low_rate, rate)
+    return samples[begin - first : begin - first + count]
 
 
 def check_segment(name: str, start: float, end: float | None, seconds: float) -> None:

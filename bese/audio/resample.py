@@ -38,8 +38,8 @@ def margin(from_rate: int, to_rate: int) -> int:
 @cache
 def _notice_upsampling() -> None:
     log.warning(
-        "Some audio has a lower sample rate than the model and is upsampled. Its upper band stays empty, "
-        "so a model trained on wide-band speech does worse on it."
+        "Some audio was recorded at a lower sample rate than the model's, and is upsampled. "
+        "Its upper band stays empty, so a model trained on wide-band speech does worse on it."
     )
 
 
@@ -85,6 +85,7 @@ def _converter(from_rate: int, to_rate: int, rolloff: float) -> Callable[[np.nda
 def resample_blocks(
     blocks: Iterable[np.ndarray], from_rate: int, to_rate: int, rolloff: float = ROLLOFF
 ) -> Iterator[np.ndarray]:
+    """The filter falls by 6 dB at ``rolloff`` of the narrower band. Past 1, it aliases."""
     if from_rate == to_rate:
         yield from blocks
         return
@@ -117,9 +118,12 @@ def resample_channels(
     return (np.stack(parts, axis=1) for parts in zip(*converted, strict=True))
 
 
-def resample(samples: np.ndarray, from_rate: int, to_rate: int, rolloff: float = ROLLOFF) -> np.ndarray:
-    """Mono samples at another rate, as float32. The filter falls by 6 dB at ``rolloff`` of the narrower band."""
+def in_blocks(samples: np.ndarray) -> Iterator[np.ndarray]:
+    return (samples[first : first + BLOCK] for first in range(0, len(samples), BLOCK))
+
+
+def resample(samples: np.ndarray, from_rate: int, to_rate: int) -> np.ndarray:
+    """Mono samples at another rate, as float32."""
     if from_rate == to_rate or not len(samples):
         return np.asarray(samples, dtype=np.float32)
-    blocks = (samples[first : first + BLOCK] for first in range(0, len(samples), BLOCK))
-    return np.concatenate(list(resample_blocks(blocks, from_rate, to_rate, rolloff)))
+    return np.concatenate(list(resample_blocks(in_blocks(samples), from_rate, to_rate)))
