@@ -8,7 +8,7 @@ from bese.scoring.linkage import MOST_AT_ONCE, check_count, group_means, joins_o
 from bese.scoring.methods import unit
 from bese.scoring.neighbours import highest_products
 
-__all__ = ["MOST_AT_ONCE", "Clusters", "find_clusters", "group_means", "utt2spk_lines"]
+__all__ = ["MOST_AT_ONCE", "Clusters", "find_clusters", "group_means"]
 
 MOST_FOR_THRESHOLD, NEIGHBOURHOOD = 2000, 8
 MOST_FOR_SILHOUETTE, STEP = 5000, 0.05
@@ -30,7 +30,7 @@ NO_DISTINCT_GROUPS = (
 @dataclass(frozen=True)
 class Clusters:
     labels: np.ndarray  # from 0, in order of first appearance
-    threshold: float
+    threshold: float | None  # the cosine about the centre at which they were cut, if that is how
     warning: str | None = None  # for the user, when the grouping is a guess
 
     @property
@@ -48,18 +48,13 @@ def find_clusters(vectors: np.ndarray, threshold: float | None = None, count: in
     points = centred(vectors)
     if threshold is not None:
         return Clusters(link(points, threshold, count), threshold)
-    threshold, clear = _choose_threshold(neighbourhoods(points))
+    threshold, clear = _choose_threshold(points[neighbourhoods(points)])
     labels = link(points, threshold, count)
     if count is not None or len(points) == 1:
         return Clusters(labels, threshold)
     if clear and len(points) > MOST_FOR_THRESHOLD:
-        labels, threshold = _lowered(points, labels, threshold)
+        labels, threshold = lowered(points, labels, threshold)
     return Clusters(labels, threshold, None if clear else NO_DISTINCT_GROUPS)
-
-
-def utt2spk_lines(ids: list[str], clusters: Clusters) -> list[str]:
-    width = len(str(clusters.count))
-    return [f"{key} spk{label + 1:0{width}}" for key, label in sorted(zip(ids, clusters.labels.tolist(), strict=True))]
 
 
 def directions(vectors: np.ndarray) -> np.ndarray:
@@ -79,11 +74,11 @@ def centred(vectors: np.ndarray) -> np.ndarray:
 
 
 def neighbourhoods(points: np.ndarray) -> np.ndarray:
-    """A sample of whole neighbourhoods, since a random sample of a large set would hold no speaker twice."""
+    """The rows of a sample of whole neighbourhoods: a random sample of a large set would hold no speaker twice."""
     if len(points) <= MOST_FOR_THRESHOLD:
-        return points
+        return np.arange(len(points))
     seeds = np.random.default_rng(0).choice(len(points), MOST_FOR_THRESHOLD // NEIGHBOURHOOD, replace=False)
-    return points[np.unique(highest_products(points[seeds], points, NEIGHBOURHOOD)[0])]
+    return np.unique(highest_products(points[seeds], points, NEIGHBOURHOOD)[0])
 
 
 def without_copies(points: np.ndarray) -> np.ndarray:
@@ -118,19 +113,26 @@ def _choose_threshold(points: np.ndarray) -> tuple[float, bool]:
     return float(middle + RARE_DEVIATIONS * (middle - low)), False
 
 
-def _lowered(points: np.ndarray, labels: np.ndarray, threshold: float) -> tuple[np.ndarray, float]:
+def lowered(points: np.ndarray, labels: np.ndarray, threshold: float, floor: float = -1.0) -> tuple[np.ndarray, float]:
     """Nearest neighbours are often of one sitting, so their threshold is high. It falls while the whole set gains."""
-    rows = np.random.default_rng(0).permutation(len(points))[:MOST_FOR_SILHOUETTE]
-    best = _silhouette(points, labels, rows)
-    while True:
+    best = _silhouette(points, labels)
+    while threshold - STEP >= floor:
         joined = link(group_means(points, labels), threshold - STEP)[labels]
-        if not joined.any() or (silhouette := _silhouette(points, joined, rows)) <= best:
-            return labels, threshold
+        if (silhouette := _silhouette(points, joined)) <= best:
+            break
         labels, threshold, best = joined, threshold - STEP, silhouette
+    return labels, threshold
 
 
-def _silhouette(points: np.ndarray, labels: np.ndarray, rows: np.ndarray | slice = slice(None)) -> float:
-    """The mean over ``rows``, by cosine distance. A point's mean cosine to a group is its product with their mean."""
+def is_clear(points: np.ndarray, labels: np.ndarray) -> bool:
+    return _silhouette(points, labels) >= CLEAR_SILHOUETTE
+
+
+def _silhouette(points: np.ndarray, labels: np.ndarray) -> float:
+    """The mean of a sample, by cosine distance. A point's mean cosine to a group is its product with their mean."""
+    if not labels.any():
+        return 0.0
+    rows = np.random.default_rng(0).permutation(len(points))[:MOST_FOR_SILHOUETTE]
     means, sizes = group_means(points, labels), np.bincount(labels)[labels[rows]]
     groups, products = highest_products(points[rows], means, 2)
     own = (1 - np.einsum("nd,nd->n", points[rows], means[labels[rows]])) * sizes / np.maximum(sizes - 1, 1)

@@ -39,7 +39,7 @@ def test_identify_names_the_enrolled_and_not_strangers(cli, tmp_path):
     assert len(known) == 50 and all(row[0].startswith(f"{row[1]}-") and float(row[3]) > float(row[5]) for row in known)
     assert sum(row[1] == "unknown" for row in rows) >= 42
     assert cli("identify", enrolled, test, "--threshold", 2).out.count("unknown") == 100
-    assert "Nobody will be called unknown" in cli("identify", folder_of(tmp_path / "c", [0, 1]), test).err
+    assert "no threshold to go by" in cli("identify", folder_of(tmp_path / "c", [0, 1]), test).err
 
 
 def test_identify_gives_the_calibrated_scores_of_bese_score(cli, extracted):

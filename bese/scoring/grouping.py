@@ -1,0 +1,144 @@
+"""Grouping recordings by their model's own threshold, which tells one voice from many where the data cannot."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from bese.embeddings.many import Embeddings
+from bese.errors import BeseError
+from bese.scoring.calibration import stored_calibration
+from bese.scoring.clusters import Clusters, centred, find_clusters, is_clear, lowered, neighbourhoods
+from bese.scoring.impostors import DEFAULT_RATE, check_rate, operating_point_of, paired_scores
+from bese.scoring.linkage import Joins, check_count, group_means, joins_of, link
+from bese.scoring.neighbours import highest_products
+
+# Larger sets are linked by cosine, with the threshold carried over.
+MOST_SCORED = 1000
+PAIRS_TO_CARRY, NEIGHBOURS_TO_CARRY = 10_000, 8
+# How far off the threshold may be on other audio, as a share of its height above the typical stranger.
+DOUBT = 0.3
+# With more groups than this, each meets so many strangers that the threshold may have to rise.
+FEW_GROUPS = 10
+# The share of the folder's own difference from the model's typical stranger that the threshold follows.
+FOLLOWING, ROUNDS = 0.6, 2
+# Typical log-likelihood ratios of strangers, and of the closest 1 % of them.
+CALIBRATED_STRANGERS = -5.0, 1.0
+GUESSED = (
+    "This model has no threshold of its own, so one that suits most supervised encoders was used. "
+    "`bese adapt` fits one to your audio."
+)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Scores of pairs of rows, the score of a typical stranger, and the threshold for a share ``rate`` of them."""
+
+    scores: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    typical: float
+    threshold: float
+    rate: float
+    guessed: bool = False
+
+
+def group_voices(embeddings: Embeddings, count: int | None = None, false_accepts: float | None = None) -> Clusters:
+    """``false_accepts`` is the share of pairs of strangers who may be joined, in a set with few speakers."""
+    check_count(count, size := len(embeddings))
+    if (rule := _rule(embeddings, false_accepts)) is None:
+        if false_accepts is not None:
+            raise BeseError(
+                f"{embeddings.name}: the model has no threshold for a share of false accepts. "
+                "Fit one with `bese adapt`, or give a threshold or the number of speakers."
+            )
+        return find_clusters(embeddings.means, count=count)
+    if size > MOST_SCORED:
+        return find_clusters(embeddings.means, count=count) if count else _group_many(embeddings.means, rule)
+    scores, pairs = np.zeros((size, size), np.float32), np.triu_indices(size, 1)
+    scores[pairs] = rule.scores(*pairs)
+    joins = joins_of(scores := scores + scores.T)
+    if count is not None:
+        return Clusters(joins.cut(size, count=count), None)
+    labels = joins.cut(size, _steadiest_threshold(scores, joins, rule))
+    return Clusters(labels, None, GUESSED if rule.guessed and size > 1 else None)
+
+
+def _rule(embeddings: Embeddings, false_accepts: float | None) -> Rule | None:
+    """None for a model that has no threshold, and for vectors of which nothing is known."""
+    point, calibration = operating_point_of(embeddings), stored_calibration(embeddings)
+    rate = check_rate(false_accepts or (point and point.false_accepts) or DEFAULT_RATE)
+    if point is not None and (embeddings.model or not point.impostors.guessed):
+        impostors = point.impostors
+        return Rule(
+            lambda a, b: impostors.paired(embeddings, embeddings, a, b),
+            impostors.threshold(0.5),
+            impostors.threshold(rate),
+            rate,
+            impostors.guessed,
+        )
+    if calibration is None:
+        return None
+    seconds, variances = embeddings.seconds, embeddings.variances
+    qualities = seconds, None if variances is None else variances.mean(axis=1)
+
+    def ratios(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+        sides = (None if each is None else each[rows] for each in qualities for rows in (a, b))
+        return calibration.llr(paired_scores(calibration.method, embeddings, embeddings, a, b), *sides)
+
+    typical, threshold = CALIBRATED_STRANGERS
+    return Rule(ratios, typical, threshold + math.log(DEFAULT_RATE / rate), rate)
+
+
+def _steadiest_threshold(scores: np.ndarray, joins: Joins, rule: Rule, sampled: float = 1.0) -> float:
+    """Of the groupings, the one that the most plausible thresholds give. ``sampled`` is the share that is scored."""
+    threshold = _widest_gap(joins, rule, rule.threshold, rule.threshold)
+    for _ in range(ROUNDS):
+        labels = joins.cut(len(scores), threshold)
+        if (groups := int(labels.max()) + 1) == 1:
+            break
+        between = group_means(group_means(scores, labels).T, labels)[np.triu_indices(groups, 1)]
+        low = rule.threshold + FOLLOWING * (float(np.median(between)) - rule.typical) * (groups - 1) / (groups + 2)
+        rarer = rule.rate * min(1.0, FEW_GROUPS * sampled / groups)
+        rise = (_deviations(rarer) - _deviations(rule.rate)) / max(_deviations(rule.rate), 1)
+        threshold = _widest_gap(joins, rule, low, low + rise * (rule.threshold - rule.typical))
+    return threshold
+
+
+def _deviations(rate: float) -> float:
+    return -NormalDist().inv_cdf(rate)
+
+
+def _widest_gap(joins: Joins, rule: Rule, low: float, high: float) -> float:
+    """A threshold between the two joins that most lie between, of those from ``low`` to ``high``, give or take."""
+    from scipy.special import ndtr
+
+    doubt = max(DOUBT * (rule.threshold - rule.typical), 1e-6)
+    heights = np.r_[-np.inf, np.sort(joins.scores), np.inf]
+    shares = ndtr((heights[:, None] - np.linspace(low, high, 9)) / doubt).mean(axis=1)
+    widest = np.diff(shares).argmax()
+    below, above = heights[widest], heights[widest + 1]
+    margin = min((above - below) / 2, doubt)
+    return float(np.clip((low + high) / 2, below + margin, above - margin))
+
+
+def _group_many(vectors: np.ndarray, rule: Rule) -> Clusters:
+    points = centred(vectors)
+    rows = neighbourhoods(points)
+    sample = points[rows]
+    cosines, by_cosine = sample @ sample.T, _as_cosine(rule, rows, sample)
+    threshold = _steadiest_threshold(cosines, joins_of(cosines), by_cosine, len(rows) / len(points))
+    labels = link(points, threshold)
+    if len(rows) < len(points) and is_clear(points, labels):
+        labels, threshold = lowered(points, labels, threshold, by_cosine.threshold)
+    return Clusters(labels, threshold, GUESSED if rule.guessed else None)
+
+
+def _as_cosine(rule: Rule, rows: np.ndarray, sample: np.ndarray) -> Rule:
+    """The cosines that as many pairs of the sample reach, among random pairs and near ones."""
+    near = highest_products(sample, sample, NEIGHBOURS_TO_CARRY)[0]
+    a, b = np.random.default_rng(0).integers(len(rows), size=(2, PAIRS_TO_CARRY))
+    a, b = np.r_[a, np.arange(len(rows)).repeat(near.shape[1])], np.r_[b, near.ravel()]
+    scores, cosines = np.sort(rule.scores(rows[a], rows[b])), np.sort(np.einsum("nd,nd->n", sample[a], sample[b]))
+    typical, threshold = np.interp([rule.typical, rule.threshold], scores, cosines, left=-1.0).tolist()
+    return Rule(rule.scores, typical, threshold, rule.rate)

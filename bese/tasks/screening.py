@@ -1,0 +1,22 @@
+"""What the user must hear of a set of recordings before they are named, enrolled or grouped."""
+
+import logging
+
+from bese.embeddings.many import Embeddings
+from bese.errors import BeseError, examples
+
+log = logging.getLogger(__name__)
+MOST_LISTED = 20
+
+
+def listed(reasons: dict[str, str]) -> str:
+    return examples([f"{key} ({reason})" for key, reason in reasons.items()], MOST_LISTED)
+
+
+def report_problems(embeddings: Embeddings, fate: str, need_one: bool = False) -> None:
+    """``fate`` is what becomes of the recordings that cannot be judged."""
+    problems, total = embeddings.problems, len(embeddings)
+    if need_one and len(problems) == total:
+        raise BeseError(f"{embeddings.name}: no recording can be judged: {listed(problems)}. Give some with speech.")
+    if problems:
+        log.warning(f"{embeddings.name}: {len(problems)} of {total} recordings are {fate}: {listed(problems)}.")
