@@ -10,17 +10,23 @@ from scipy.signal import butter, lfilter, oaconvolve, resample_poly, sosfilt
 
 from bese.audio.read import read_audio
 from bese.audio.spans import spans_of
+from bese.corpora.folder import list_folder
+from bese.datadirs.datadir import DataDir
 from bese.errors import BeseError
 from bese.files import atomic_path, write_lines
 from bese.formats.rttm import Turn, rttm_lines
 from bese.formats.segments import Utterance
+from bese.outputs import check_output, marked_folder
 
 RATE, FRAME = 16_000, 160
 # The pauses inside a turn are shortened to this, so that the whole turn counts as speech.
 LONGEST_PAUSE_FRAMES = 25
 SHORTEST_TURN, USUAL_TURN, LONGEST_TURN = 0.5, 3.0, 20.0
 FEWEST_SECONDS_EACH = 6.0
+MOST_READS = 200  # for one turn
 OVERLAPPED_SHARE, TELEPHONE_SHARE = 0.15, 0.25
+MARK = ".simulated"
+SIMULATION = marked_folder("a simulation", ("audio/*.wav", "rttm/*.rttm"), [MARK])
 
 
 def _levels(samples: np.ndarray) -> np.ndarray:
@@ -31,6 +37,8 @@ def _levels(samples: np.ndarray) -> np.ndarray:
 def _without_long_pauses(samples: np.ndarray) -> np.ndarray:
     """By level alone, so that the truth owes nothing to the detector that is tested against it."""
     levels = _levels(samples)
+    if not len(levels):
+        return samples[:0]
     floor, peak = np.percentile(levels, [5, 95])
     loud = levels > min(max(peak - 30, floor + 8), peak - 10)
     kept = np.ones(len(levels), bool)
@@ -49,8 +57,12 @@ class Talker:
     def say(self, seconds: float) -> np.ndarray:
         """Ends at the quietest moment of the next fifth of a second, which is seldom inside a word."""
         least, slack = round(seconds * RATE), RATE // 5
-        while len(self._held) < least + slack:
+        for read in range(MOST_READS + 1):
+            if len(self._held) >= least + slack:
+                break
             each = next(self._next)
+            if read == MOST_READS:
+                raise BeseError(f"{each.id}: its speaker has next to no speech. Leave them out.")
             self._held = np.append(self._held, _without_long_pauses(read_audio(each.entry, RATE, each.start, each.end)))
         said, self._held = np.split(self._held, [least + FRAME * _levels(self._held[least : least + slack]).argmin()])
         return said
@@ -116,6 +128,20 @@ def write_conversation(out: Path, name: str, samples: np.ndarray, turns: list[Tu
     write_lines(out / "rttm" / f"{name}.rttm", rttm_lines(name, turns))
 
 
+def voices_in(source: Path) -> dict[str, list[Utterance]]:
+    """Each speaker's utterances in order, from a data dir or a folder with a subfolder for each speaker."""
+    if (source / "wav.scp").exists():
+        data = DataDir(source)
+        utterances, speakers = data.utterances, data.utt2spk or {}
+    else:
+        listing = list_folder(source)
+        utterances, speakers = listing.utterances, listing.speakers
+    voices: dict[str, list[Utterance]] = {}
+    for utterance in sorted(utterances):
+        voices.setdefault(speakers.get(utterance.id, utterance.id), []).append(utterance)
+    return voices
+
+
 def simulate(
     voices: Mapping[str, Sequence[Utterance]],
     rooms: Sequence[Path],
@@ -127,11 +153,15 @@ def simulate(
 ) -> None:
     """Takes each number of ``speakers`` in turn. The speech lasts about ``seconds_each`` times one more than that."""
     if max(speakers) > len(voices):
-        raise BeseError(f"A conversation of {max(speakers)} needs as many speakers, and utt2spk has {len(voices)}.")
+        raise BeseError(f"A conversation of {max(speakers)} needs as many speakers, and there are {len(voices)}.")
+    check_output(out, SIMULATION)
+    for earlier in [file for pattern in SIMULATION.files for file in out.glob(pattern)]:
+        earlier.unlink()
+    write_lines(out / MARK, ["These conversations are simulated."])
     for number, size in zip(range(count), cycle(speakers), strict=False):
         random = np.random.default_rng([seed, number])
         names = random.choice(sorted(voices), size, replace=False).tolist()
         talkers = {name: Talker(voices[name], int(random.integers(len(voices[name])))) for name in names}
         shares = unequal_shares(size, (size + 1) * seconds_each * random.uniform(0.6, 1.4), random)
         samples, turns = converse(talkers, shares.tolist(), random)
-        write_conversation(out, f"{out.name}{number:03}", in_one_room(samples, rooms, random), turns)
+        write_conversation(out, f"talk{number:03}", in_one_room(samples, rooms, random), turns)

@@ -1,10 +1,10 @@
 """Who spoke when."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +20,13 @@ from bese.errors import BeseError, examples
 from bese.formats.rttm import Turn
 from bese.model.pipeline import Pipeline, Recording
 from bese.progress import track
-from bese.tasks.conversations import Conversation, conversations_in
-from bese.tasks.sources import DEFAULT_READING, Reading
+from bese.tasks.conversations import Conversation
+from bese.tasks.sources import Reading
 
 log = logging.getLogger(__name__)
 MOST_SPEAKERS = 200
+# Adapting takes about a minute of each speaker, so it need not hear all of a long recording.
+EXCERPT_SECONDS = 600
 
 
 @dataclass(frozen=True)
@@ -137,18 +139,12 @@ def diarize_all(
     return list(each_result(talks, lambda talk: diarize_one(model, talk, count, embed), count.fewest))
 
 
-def diarize(model: Pipeline, audio: Any, count: Count = ANY_COUNT, reading: Reading = DEFAULT_READING) -> Diarization:
-    """One recording."""
-    talks = conversations_in(audio, model.sample_rate, reading)
-    if len(talks) > 1:
-        raise BeseError(f"These are {len(talks)} recordings, and `diarize` takes one. Use `diarize_many`.")
-    return diarize_all(model, talks, count)[0]
-
-
-def single_voices(model: Pipeline, samples: np.ndarray) -> list[np.ndarray]:
-    """The speech of each speaker in ``samples``, with their turns joined."""
+def single_voices(model: Pipeline, recordings: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+    """The speech of each speaker of each recording, with their turns joined. A long recording gives only its middle."""
     rate = model.sample_rate
-    talk = Conversation("audio", rate, Reading(rate, 0), None, samples)
-    result = diarize_one(model, talk, embed=False)
-    spans = [[turn[:2] for turn in result.turns if turn.speaker == name] for name in result.talk_seconds]
-    return [joined(samples, (np.array(own) * rate).round().astype(int).clip(0, len(samples))) for own in spans]
+    for samples in recordings:
+        samples = samples[max(len(samples) - EXCERPT_SECONDS * rate, 0) // 2 :][: EXCERPT_SECONDS * rate]
+        result = diarize_one(model, Conversation("audio", rate, Reading(rate, 0), None, samples), embed=False)
+        for name in result.talk_seconds:
+            spans = np.array([turn[:2] for turn in result.turns if turn.speaker == name])
+            yield joined(samples, (spans * rate).round().astype(int).clip(0, len(samples)))
