@@ -16,10 +16,10 @@ from bese.augment.corpus import Sources
 from bese.augment.waveform import distort
 from bese.cli.main import build_parser
 from bese.conf_files import read_conf
-from bese.features.fbank import Fbank
 from bese.features.options import FbankOptions
 from bese.hardware import keep_freed_memory
 from bese.networks.estimator import EstimatorSettings
+from bese.networks.fbank import Fbank
 from bese.networks.network import SpeakerNetwork
 from bese.networks.resnet import ResNetSettings
 from bese.storage.model_file import ModelFile

@@ -11,12 +11,14 @@ import yaml
 from bese.errors import BeseError
 from bese.files import write_lines
 from bese.formats.text import read_text
+from bese.plugins import allow_class, is_class_name
 
 LARGEST_CONF_BYTES = 1 << 20
 SHIPPED = Path(__file__).parent / "shipped"
 GROUPS = ("baselines", "ablations")  # conf/NAME.yaml is found in these folders of conf/ too
 WRITTEN_BY = "# Written by BESE, conf format 2."  # the first release wrote no such line
 
+ConfSource = Path | Mapping[str, Any] | None  # a file or a name, its content, or the defaults
 KnownValues = Callable[[Path], dict[str, Any] | None]
 
 
@@ -114,13 +116,21 @@ def _own_values(path: Path) -> dict[str, Any]:
     written = _parse(text, path)
     if not isinstance(written, dict | None):
         raise BeseError(f"{path}: not a YAML conf. Write `key: value` lines, with a space after the colon.")
+    return _unfolded(written or {})
+
+
+def _unfolded(written: Mapping[str, Any]) -> dict[str, Any]:
     values: dict[str, Any] = {}
-    for name, value in (written or {}).items():
+    for name, value in written.items():
         values = merged(values, _nested(name, value))  # `train.steps: 5`, as --set and the docs name it
     return values
 
 
-def _with_bases(path: Path, known: KnownValues | None, children: tuple[Path, ...] = ()) -> dict[str, Any]:
+def _with_bases(
+    path: Path, known: KnownValues | None, folders: list[Path], children: tuple[Path, ...] = ()
+) -> dict[str, Any]:
+    """Adds the folder of each file that it reads to ``folders``."""
+    folders.append(path.parent)
     if known is not None and (values := known(path)) is not None:
         return values
     if path.resolve() in children:
@@ -130,15 +140,42 @@ def _with_bases(path: Path, known: KnownValues | None, children: tuple[Path, ...
         return values
     if not (base := values.pop("base")):
         raise BeseError(f"{path}: `base:` names no file. Name one, or remove the line.")
-    return merged(_with_bases(_find_base(path, Path(str(base))), known, (*children, path.resolve())), values)
+    return merged(_with_bases(_find_base(path, Path(str(base))), known, folders, (*children, path.resolve())), values)
 
 
-def read_conf(path: Path | None, overrides: Iterable[str] = (), known: KnownValues | None = None) -> dict[str, Any]:
-    """``known`` may answer for the conf or any of its bases, in place of the file."""
-    values = {} if path is None else _with_bases(find_conf(path), known)
+def _read(conf: ConfSource, overrides: Iterable[str], known: KnownValues | None, folders: list[Path]) -> dict[str, Any]:
+    if isinstance(conf, Mapping):
+        own = _unfolded(conf)
+        values = merged(_read(Path(own.pop("base")), (), known, folders), own) if "base" in own else own
+    else:
+        values = {} if conf is None else _with_bases(find_conf(conf), known, folders)
     for override in overrides:
         values = merged(values, parse_override(override))
     return values
+
+
+def read_conf(conf: ConfSource, overrides: Iterable[str] = (), known: KnownValues | None = None) -> dict[str, Any]:
+    """``known`` may answer for the conf or any of its bases, in place of the file."""
+    return _read(conf, overrides, known, [])
+
+
+def read_own_conf(conf: ConfSource, overrides: Iterable[str] = (), recipe: Path = Path()) -> dict[str, Any]:
+    """A conf that the user gives to train with. The classes that it names may be imported, from beside it too."""
+    folders: list[Path] = []
+    values = _read(conf, overrides, None, folders)
+    for name in filter(is_class_name, types_in(values).values()):
+        allow_class(name, [*folders, recipe])
+    return values
+
+
+def types_in(values: Mapping[str, Any]) -> dict[str, str]:
+    sections = {name: values.get(name) for name in ("objective", "encoder")}
+    return {name: str(each["type"]) for name, each in sections.items() if isinstance(each, Mapping) and "type" in each}
+
+
+def conf_name(conf: ConfSource) -> str:
+    """For messages."""
+    return "--set" if conf is None else "The conf" if isinstance(conf, Mapping) else str(conf)
 
 
 def parse_override(text: str) -> dict[str, Any]:

@@ -90,7 +90,7 @@ def clusters(world):
 def ivector(world, speech, folder):
     """What each step of EM logs."""
     with mock.patch("bese.training.pieces.BATCH_FRAMES", 500):
-        assert not em_trainer(folder, FrontConf(**tiny.IVECTOR), FbankOptions(), Sources(speech), world).run()
+        assert em_trainer(folder, FrontConf(**tiny.IVECTOR), FbankOptions(), Sources(speech), world).run()
     lines = world.on_leader(lambda: (folder / "history.jsonl").read_text().splitlines())
     return [value for line in lines for value in json.loads(line).values()]
 

@@ -1,7 +1,8 @@
 """Opening what training reads: speech, noise and rooms, packed or not."""
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +38,10 @@ class Sources:
     utt2spk: Path | None = None
     allow_pipes: bool = True
     faces: Path | None = None
+    in_memory: Mapping[str, Clips] = field(default_factory=dict)  # by kind. Its path is then only a name
+
+    def open(self, folder: Path, fbank: FbankOptions, kind: str) -> Clips:
+        return self.in_memory[kind] if kind in self.in_memory else open_clips(folder, fbank, self.allow_pipes, kind)
 
     @property
     def speaker_table(self) -> Path:
@@ -66,12 +71,12 @@ def open_distortions(
     """The noise and the rooms, if the policy uses them. ``seed`` is for those that are generated."""
     noise = rirs = None
     if "N" in policy and sources.noise is not None:
-        noise = open_clips(sources.noise, fbank, sources.allow_pipes, "noise")
+        noise = sources.open(sources.noise, fbank, "noise")
     elif "N" in policy:
         log.info("No noise corpus was given: generating noise.")
         noise = generated_noises(fbank.sample_frequency, seed)
     if "R" in policy and sources.rirs is not None:
-        rirs = open_clips(sources.rirs, fbank, sources.allow_pipes, "rirs")
+        rirs = sources.open(sources.rirs, fbank, "rirs")
     elif "R" in policy:
         log.info("No RIR corpus was given: simulating rooms.")
         rirs = simulated_rooms(fbank.sample_frequency, seed)
@@ -79,11 +84,13 @@ def open_distortions(
 
 
 class Corpus:
+    copy_frames = 0  # where each clip is a frozen model's frames of several distorted copies, the length of one
+
     def __init__(
         self, sources: Sources, fbank: FbankOptions, augment: AugmentSettings, detector: Detector = "none"
     ) -> None:
         self.sources, self.fbank, self.augment = sources, fbank, augment
-        self.speech = open_clips(sources.speech, fbank, sources.allow_pipes)
+        self.speech = sources.open(sources.speech, fbank, "speech")
         self.has_audio = not isinstance(self.speech, FeatureClips)
         self.takes_audio = True
         self.noise: Clips | None = None

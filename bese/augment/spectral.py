@@ -16,6 +16,13 @@ PAUSE_FRAMES, PAUSE_DEPTH = 60, (25, 65)
 WHITE_RISE = 9.0
 
 
+def smooth_curves(places: Tensor, top: int = 1) -> Tensor:
+    """[CURVE_TERMS, places from 0 to ``top``]. Weighted by normal draws, they add up to a curve of about unit size."""
+    orders = torch.arange(1, CURVE_TERMS + 1, device=places.device)[:, None]
+    curves = torch.cos(math.pi * orders * places / top) / orders.sqrt()
+    return curves / curves.square().sum(0).mean().sqrt()
+
+
 class SpectralAugment(nn.Module):
     curves: Tensor
     flutter: Tensor
@@ -23,9 +30,7 @@ class SpectralAugment(nn.Module):
     def __init__(self, settings: AugmentSettings, bands: int) -> None:
         super().__init__()
         self.settings = settings
-        orders = torch.arange(1, CURVE_TERMS + 1)[:, None]
-        curves = torch.cos(math.pi * orders * (torch.arange(bands) + 0.5) / bands) / orders.sqrt()
-        self.register_buffer("curves", curves / curves.square().sum(0).mean().sqrt())
+        self.register_buffer("curves", smooth_curves(torch.arange(bands) + 0.5, bands))
         # The energy of steady noise in a band is a sum over its FFT bins, and higher bands hold more of them.
         energies = torch.empty(HISS_FRAMES, bands, 8).exponential_(generator=torch.Generator().manual_seed(0))
         bins = (8 ** torch.linspace(0, 1, bands)).round()[:, None]

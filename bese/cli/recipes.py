@@ -1,9 +1,12 @@
 """bese run, init, sweep and find-conf."""
 
 import argparse
+import os
 from pathlib import Path
 
+from bese.cli import kinds
 from bese.cli.parsing import Commands, command, positive_int
+from bese.cli.paths import Output, source
 
 
 def add_commands(commands: Commands) -> None:
@@ -15,7 +18,7 @@ def add_commands(commands: Commands) -> None:
 
     details = "It holds run.sh, cmd.sh, path.sh, conf/, steps/, utils/ and local/."
     parser = command(commands, "init", init, "write a recipe folder to edit", details)
-    parser.add_argument("folder", metavar="DIR", type=Path, help="a new or empty folder")
+    parser.add_argument("folder", metavar="DIR", type=Output(kinds.FOLDER), help="a new or empty folder")
 
     details = "The recipe is ./run.sh if there is one, else that of `bese run`."
     parser = command(commands, "sweep", sweep, "run a recipe over a grid of settings, then report", details)
@@ -23,9 +26,9 @@ def add_commands(commands: Commands) -> None:
     summary = "after --: options of the recipe, or another run.sh and its options"
     # With "*", argparse would find none as soon as it had read GRID.
     parser.add_argument("recipe", metavar="RECIPE", nargs="+", default=[], help=summary).required = False
-    parser.add_argument("--exp", metavar="DIR", type=Path, help="the recipe's --exp")
-    parser.add_argument("--front-conf", metavar="CONF", type=Path, help="base of every front end")
-    parser.add_argument("--back-conf", metavar="CONF", type=Path, help="base of every back end, or none")
+    parser.add_argument("--exp", metavar="DIR", type=Output(kinds.FOLDER), help="the recipe's --exp")
+    parser.add_argument("--front-conf", metavar="CONF", type=source, help="base of every front end")
+    parser.add_argument("--back-conf", metavar="CONF", type=source, help="base of every back end, or none")
     parser.add_argument("--parallel", metavar="N", type=positive_int, help="runs at once (default: 1)")
     parser.add_argument("--ngpu", metavar="N", type=int, help="GPUs of each run (default: 1, if there are any)")
     parser.add_argument("--paper", metavar="NAME", choices=("", "voxceleb1", "voxceleb2"), help="for `bese report`")
@@ -33,12 +36,17 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--front-folder", default="{}", help=argparse.SUPPRESS)
     # How a VoxCeleb recipe passes on its --table.
     parser.add_argument("--table", type=positive_int, help=argparse.SUPPRESS)
-    parser.add_argument("--conf-folder", type=Path, default=Path("conf"), help=argparse.SUPPRESS)
-    parser.add_argument("--faces", type=Path, default=Path(), help=argparse.SUPPRESS)
+    parser.add_argument("--conf-folder", type=source, default=Path("conf"), help=argparse.SUPPRESS)
+    parser.add_argument("--faces", type=source, default=Path(), help=argparse.SUPPRESS)
 
     parser = command(commands, "find-conf", find_conf, "print the file that a conf's name or path stands for")
-    parser.add_argument("conf", metavar="CONF", type=Path, help="such as laptop")
-    parser.add_argument("--folder", metavar="DIR", type=Path, default=Path("conf"), help="of your own confs (conf)")
+    parser.add_argument("conf", metavar="CONF", type=source, help="such as laptop")
+    parser.add_argument("--folder", metavar="DIR", type=source, default=Path("conf"), help="of your own confs (conf)")
+    # How a recipe has its confs checked, with CONF as the front end's. It gets the value of BESE_IMPORT in return.
+    parser.add_argument("--check", choices=("classes", "all", "loop"), help=argparse.SUPPRESS)
+    parser.add_argument("--pseudo", type=source, help=argparse.SUPPRESS)
+    parser.add_argument("--back", type=source, help=argparse.SUPPRESS)
+    parser.add_argument("--continued", action="store_true", help=argparse.SUPPRESS)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -78,6 +86,13 @@ def sweep(args: argparse.Namespace) -> None:
 
 
 def find_conf(args: argparse.Namespace) -> None:
-    from bese import conf_files
+    from bese import conf_files, plugins
+    from bese.experiments.conf_check import check_confs, warn_unless_loop
 
-    print(conf_files.find_conf(args.conf, args.folder))
+    if args.check is None:
+        print(conf_files.find_conf(args.conf, args.folder))
+    elif args.check == "loop":
+        warn_unless_loop(args.conf)
+    else:
+        check_confs(args.conf, args.pseudo, args.back, args.folder.parent, args.check == "all", args.continued)
+        print(os.pathsep.join(plugins.allowed_imports().values()))

@@ -3,16 +3,19 @@
 import logging
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from bese.conf_files import merged, parse_override, read_conf
+from bese.augment.settings import AugmentSettings
+from bese.conf_files import ConfSource, conf_name, merged, read_own_conf
 from bese.errors import BeseError
 from bese.features.options import read_fbank_conf
 from bese.settings import differences, parse_settings
 from bese.storage.model_file import ModelFile
-from bese.training.conf import FrontConf
+from bese.training.conf import CacheSettings, Conf, FrontConf
+from bese.training.frame_cache import CROP_KEYS
 
 log = logging.getLogger(__name__)
+Kind = TypeVar("Kind", bound=Conf)
 
 
 def _own_conf(model: ModelFile) -> dict[str, Any]:
@@ -25,23 +28,35 @@ def _own_conf(model: ModelFile) -> dict[str, Any]:
     return values
 
 
-def continuing_conf(model: ModelFile, conf_path: Path | None, overrides: Sequence[str]) -> tuple[FrontConf, list[str]]:
+def on_the_same_frames(conf: Kind, model: ModelFile) -> Kind:
+    """After a front end that was trained on cached frames, a conf with no ``cache`` of its own uses those again."""
+    front = model.training.get("front", {}).get("conf", {})
+    unfrozen = isinstance(conf, FrontConf) and getattr(conf.encoder, "model_lr", 0)
+    if "cache" in conf.model_fields_set or not front.get("cache", {}).get("copies") or unfrozen:
+        return conf
+    log.info("The front end was trained on cached frames. So is this, with their distortions in place of its own.")
+    crops = conf.augment.model_dump(include=CROP_KEYS)
+    augment = parse_settings(AugmentSettings, front["augment"] | crops, "The front end")
+    cache = parse_settings(CacheSettings, front["cache"], "The front end")
+    return conf.model_copy(update={"augment": augment, "cache": cache})
+
+
+def continuing_conf(model: ModelFile, conf_path: ConfSource, overrides: Sequence[str]) -> tuple[FrontConf, list[str]]:
     """The conf with the model's encoder in it, and the settings of the user's that this overruled."""
     if model.network.encoder_settings.type == "ivector":
         raise BeseError("--init: an i-vector extractor cannot be trained further. Train a new one, or `bese adapt` it.")
-    values = _own_conf(model) if conf_path is None else read_conf(conf_path)
-    for override in overrides:
-        values = merged(values, parse_override(override))
-    encoder, source = model.network.encoder_settings.plain(), conf_path or "--set"
+    values = merged(_own_conf(model) if conf_path is None else {}, read_own_conf(conf_path, overrides))
+    encoder, source = model.network.encoder_settings.plain(), conf_name(conf_path)
     asked = parse_settings(FrontConf, merged({"encoder": encoder}, values), source)
     if asked.encoder.type == encoder["type"]:
+        encoder |= {key: value for key, value in asked.encoder.plain().items() if key in asked.encoder.may_change}
         overruled = differences(asked.encoder.plain(), encoder, "encoder.")
     else:
         overruled = [f"encoder.type: {asked.encoder.type} -> {encoder['type']}"]
     fbank = model.network.fbank.plain()
     overruled += differences(fbank | asked.fbank, fbank, "fbank.")
     conf = parse_settings(FrontConf, {**values, "encoder": encoder, "fbank": {}}, source)
-    return conf, [f"{source}: {each}" for each in overruled]
+    return on_the_same_frames(conf, model), [f"{source}: {each}" for each in overruled]
 
 
 def report_overruled(path: Path, model: ModelFile, overruled: list[str], fbank_conf: Path | None) -> None:

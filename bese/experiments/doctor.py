@@ -13,8 +13,10 @@ from bese.clips.clips import UnpackedClips
 from bese.errors import BeseError
 from bese.files import write_lines
 from bese.hardware.drivers import nvidia_driver
-from bese.training.checks import check_machine, free_bytes, run_bytes
+from bese.training.checks import check_machine, run_bytes
+from bese.training.disk import free_bytes
 from bese.training.em_trainer import EmTrainer
+from bese.training.frame_cache import CachedCorpus
 from bese.training.stepper import Stepper
 from bese.training.timing import Timing, time_steps
 from bese.training.trainer import Trainer
@@ -39,6 +41,8 @@ def examine(trainer: Trainer | EmTrainer, steps: int, real_data: bool) -> Iterat
         raise BeseError("The doctor rehearses gradient steps, and an i-vector takes none. Give it another conf.")
     world, batches, conf = trainer.world, trainer.batches, trainer.conf
     yield "Device", _describe_device(world.device, world.size)
+    if isinstance(batches.corpus, CachedCorpus):
+        batches.corpus.speech.rehearsing = True
     needed = run_bytes(trainer.objective, conf)
     found = check_machine(trainer.folder, batches, compare=True)
     yield "Collectives", f"a sum over {world.size} ranks is right" if world.size > 1 else "none, with one rank"
@@ -106,6 +110,8 @@ def _describe_memory(device: torch.device, peak: int) -> str:
 
 def _describe_disk(trainer: Trainer, needed: int, real_data: bool) -> str:
     corpus, text = trainer.batches.corpus, f"{_size(needed)} of checkpoints and model"
+    if isinstance(corpus, CachedCorpus):
+        text += f", {_size(len(corpus.speech) * corpus.clip_bytes)} of frames, whose computing is not timed here"
     loose = [each for each in (corpus.speech, corpus.noise, corpus.rirs) if isinstance(each, UnpackedClips)]
     if loose and real_data:
         text += f", and {_size(PACKED_BYTES_PER_SAMPLE * sum(int(each.lengths.sum()) for each in loose))} if packed"

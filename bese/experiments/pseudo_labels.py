@@ -19,8 +19,8 @@ from bese.training.kmeans import kmeans
 
 log = logging.getLogger(__name__)
 FORMAT, VERSION = "bese-clusters", 1
-# Above this many utterances, k-means on the device comes first, and linkage joins its centres.
-MOST_TO_LINK = 50_000
+# Linkage takes every vector on one rank. Beyond 1 GiB of them, k-means on the device first makes this many centres.
+MOST_VALUES_TO_LINK, MOST_TO_LINK = 1 << 28, 50_000
 
 
 class PseudoLabels(NamedTuple):
@@ -45,7 +45,7 @@ def guess_speakers(batches: Batches, count: int, made_from: dict[str, object]) -
     counts = world.collect(len(own))
     total, first = sum(counts), sum(counts[: world.rank])
     parts = np.arange(total)
-    if total > MOST_TO_LINK or count > MOST_AT_ONCE:
+    if total > max(MOST_TO_LINK, MOST_VALUES_TO_LINK // own.shape[1]) or count > MOST_AT_ONCE:
         centred = own - world.total(own.sum(0)) / total
         wanted = count if count > MOST_AT_ONCE else MOST_TO_LINK
         parts = kmeans(normalize(centred, dim=1, out=centred), wanted, batches.conf.seed, world, guard).labels

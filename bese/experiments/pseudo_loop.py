@@ -1,7 +1,6 @@
 """The pseudo-label loop: cluster the training set, train on the clusters as speakers, and repeat."""
 
 import logging
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,54 +12,50 @@ from bese.conf_files import write_conf
 from bese.errors import BeseError
 from bese.experiments.pseudo_labels import PseudoLabels, agreement, guess_speakers, purities
 from bese.files import write_lines
-from bese.jobs.signals import Interrupted, noting_signals
+from bese.jobs.signals import Interrupted
+from bese.model_paths import FINAL
 from bese.objectives.aam import Aam, AamSettings
-from bese.storage.model_file import FINAL, ModelFile
+from bese.storage.model_file import ModelFile
 from bese.training.batches import Batches
 from bese.training.cluster_crops import ClusterCrops
 from bese.training.conf import FrontConf
+from bese.training.frame_cache import CachedCorpus
 from bese.training.identity import table_fingerprint
-from bese.training.stages import continued_network, corpus_for
+from bese.training.run import Run
+from bese.training.stages import cached_if_asked, continued_network, corpus_for, run_inputs
 from bese.training.trainer import Trainer
-from bese.training.world import World
 
 log = logging.getLogger(__name__)
 CLUSTERS, SUMMARY = "clusters.pt", "rounds.tsv"
 
 
 @dataclass
-class PseudoLoop:
+class PseudoLoop(Run):
     """Round N trains in ``folder``/roundN, from the model of the round before. The last one's is the result."""
 
-    folder: Path
     conf: FrontConf
     start: ModelFile
     sources: Sources
-    world: World
 
     def __post_init__(self) -> None:
         assert isinstance(self.conf.objective, AamSettings)
         self.settings = self.conf.objective
         if (self.folder / "checkpoints").exists() or self._holds_a_model_without_rounds():
             raise BeseError(f"{self.folder}: holds another kind of training. Give the loop a folder of its own.")
-        self.corpus = corpus_for(self.start.network, self.sources, self.conf)
+        corpus = corpus_for(self.start.network, self.sources, self.conf)
+        self.corpus = cached_if_asked(corpus, continued_network(self.start, self.conf), self.conf, self.folder)
         if self.settings.classes > len(self.corpus.speech):
             raise BeseError(f"objective.classes is more than the {len(self.corpus.speech)} utterances. Lower it.")
         # How many rounds there are is no part of a round, so a finished loop can be given more.
         one_round = self.settings.model_copy(update={"rounds": 1, "settled": 1.0})
         self.round_conf = self.conf.model_copy(update={"objective": one_round})
 
-    def run(self, train: Callable[[Trainer], int]) -> int:
-        """The exit status, as of one training."""
+    def work(self) -> None:
         world, model, before = self.world, self.start, None
         rows = ["round\tclusters\tagreement\tcluster_purity\tspeaker_purity\ttrained"]
         for number in range(1, self.settings.rounds + 1):
             folder, batches = self.folder / f"round{number}", self._batches(model)
-            try:
-                guessed = self._kept_labels(folder / CLUSTERS, batches, model)
-            except Interrupted as stop:
-                log.warning("Stopped while clustering. The same command resumes from here.")
-                return 128 + stop.args[0]
+            guessed = self._kept_labels(folder / CLUSTERS, batches, model)
             agreed = None if before is None else agreement(before.labels, guessed.labels)
             settled = agreed is not None and agreed >= self.settings.settled
             if world.leads:
@@ -70,16 +65,15 @@ class PseudoLoop:
                 break
             trainer = self._trainer(folder, batches, guessed)
             world.on_leader(partial(self._make_way, number, trainer))
-            if status := train(trainer):
-                return status
-            model, before, last = self._model_in(folder), guessed, folder
+            model, before, last = self._model_at(trainer.run_until(self.requests)), guessed, folder
         world.on_leader(lambda: self._publish(last))
-        return 0
 
     def first_round(self) -> Trainer:
         """For a rehearsal, which writes nothing."""
         batches = self._batches(self.start)
-        return self._trainer(self.folder, batches, self._guess(batches, self.start))
+        if isinstance(self.corpus, CachedCorpus):
+            self.corpus.speech.rehearsing = True
+        return self._trainer(self.folder, batches, guess_speakers(batches, self.settings.classes, {"model": ""}))
 
     def _holds_a_model_without_rounds(self) -> bool:
         return (self.folder / FINAL).exists() and not (self.folder / SUMMARY).exists()
@@ -99,23 +93,20 @@ class PseudoLoop:
 
     def _batches(self, model: ModelFile) -> Batches:
         torch.manual_seed(self.conf.seed)
-        objective = Aam(self.settings, continued_network(model, self.corpus, self.conf)).to(self.world.device)
+        objective = Aam(self.settings, continued_network(model, self.conf)).to(self.world.device)
         return Batches(self.corpus, self.round_conf, objective, self.world)
 
     def _origin(self, model: ModelFile) -> dict[str, object]:
         settings = {"classes": self.settings.classes, "seconds": self.conf.clusters.seconds, "seed": self.conf.seed}
         return {"model": model.fingerprint, "speech": self.corpus.speech.summary(), **settings}
 
-    def _guess(self, batches: Batches, model: ModelFile) -> PseudoLabels:
-        with noting_signals() as batches.requests:
-            return guess_speakers(batches, self.settings.classes, self._origin(model))
-
     def _kept_labels(self, path: Path, batches: Batches, model: ModelFile) -> PseudoLabels:
         kept = self.world.on_leader(lambda: PseudoLabels.load(path) if path.exists() else None)
         if kept is None:
-            kept = self._guess(batches, model)
+            batches.open(self.requests)
+            kept = guess_speakers(batches, self.settings.classes, self._origin(model))
             self.world.on_leader(lambda: kept.save(path))
-            if stop := self.world.highest(batches.requests.stop):
+            if stop := self.world.highest(self.requests.stop):
                 raise Interrupted(stop)
         elif kept.made_from != self._origin(model):
             raise BeseError(
@@ -129,17 +120,15 @@ class PseudoLoop:
         assert isinstance(objective, Aam)
         objective.start_from(guessed.centres.repeat(len(self.corpus.augment.speeds), 1))
         batches.crops = ClusterCrops.like(batches.crops, guessed.labels)
-        inputs = {
-            "data": self.corpus.summary(),
-            "fbank": self.corpus.fbank.plain(),
-            "labels": {"clusters": table_fingerprint(guessed.labels)},
-            "init": {"model": guessed.made_from["model"]},
-        }
-        return Trainer(folder, "front", self.round_conf, inputs, objective, batches, self.world)
+        labels, init = {"clusters": table_fingerprint(guessed.labels)}, {"model": guessed.made_from["model"]}
+        inputs = run_inputs(batches, labels=labels, init=init)
+        return Trainer(
+            folder, self.round_conf, self.world, "front", inputs, batches, make_validation=self.make_validation
+        )
 
-    def _model_in(self, folder: Path) -> ModelFile:
+    def _model_at(self, path: Path) -> ModelFile:
         """Only the leader reads it, so the machines need not share the folder."""
-        return ModelFile.from_content(self.world.on_leader(lambda: ModelFile.load(folder).content()), folder)
+        return ModelFile.from_content(self.world.on_leader(lambda: ModelFile.load(path).content()), path)
 
     def _describe(self, number: int, guessed: PseudoLabels, agreed: float | None, settled: bool) -> str:
         """Logs the round, and gives its row of the summary. The true speakers are read for nothing else."""

@@ -7,14 +7,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from bese.conf_files import GROUPS, SHIPPED, WRITTEN_BY, read_conf
+from bese.conf_files import GROUPS, SHIPPED, WRITTEN_BY, ConfSource, conf_name, read_conf, read_own_conf
 from bese.errors import BeseError, examples
 from bese.features.options import FbankOptions
 from bese.features.recorded import recorded_fbank
 from bese.files import read_json
 from bese.formats.text import read_text
+from bese.model_paths import FINAL
 from bese.settings import differences, parse_settings
-from bese.storage.model_file import FINAL, ModelFile
+from bese.storage.model_file import ModelFile
 from bese.training.checkpoints import Checkpoints
 from bese.training.conf import Conf
 
@@ -38,10 +39,10 @@ def _changes(old: Conf, new: Conf, *aside: str) -> list[str]:
     return differences(values(old), values(new))
 
 
-def conf_for_run(kind: type[Kind], folder: Path, path: Path | None, overrides: Sequence[str] = ()) -> Kind:
+def conf_for_run(kind: type[Kind], folder: Path, path: ConfSource, overrides: Sequence[str] = ()) -> Kind:
     """The settings with which to train in ``folder``: those of the conf, unless the release began the run there."""
-    source, record = path or "--set", folder / "conf.yaml"
-    today = parse_settings(kind, read_conf(path, overrides), source)
+    source, record = conf_name(path), folder / "conf.yaml"
+    today = parse_settings(kind, read_own_conf(path, overrides), source)
     if not record.is_file() or (read_text(record).startswith(WRITTEN_BY) and not (folder / KEPT).exists()):
         return today
     try:

@@ -11,7 +11,7 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from bese.conf_files import find_conf, merged, parse_override, read_conf, write_conf
+from bese.conf_files import find_conf, merged, parse_override, read_own_conf, write_conf
 from bese.errors import BeseError, examples
 from bese.jobs.gpus import GpuShares
 from bese.jobs.signals import HANDLED, STOPPING
@@ -55,7 +55,7 @@ class Sweep:
     def confs(self, kind: type[Conf], base: Path, axes: dict[str, list[str]]) -> list[Path]:
         """Every point is checked before any is trained. The point that equals the base is the base."""
         base = find_conf(base)
-        values, confs = read_conf(base), []
+        values, confs = read_own_conf(base), []
         unchanged = parse_settings(kind, values, base).plain()
         for point in product(*axes.values()):
             changes: dict[str, Any] = {}

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bese.augment.corpus import Sources
+from bese.conf_files import ConfSource, conf_name
 from bese.errors import BeseError
-from bese.experiments.continuing import continuing_conf, report_overruled
+from bese.experiments.continuing import continuing_conf, on_the_same_frames, report_overruled
 from bese.experiments.pseudo_loop import PseudoLoop
 from bese.experiments.released import conf_for_run, fbank_for_run
 from bese.experiments.validation import Validation
@@ -26,7 +27,7 @@ class TrainingJob:
 
     folder: Path
     sources: Sources
-    conf_path: Path | None
+    conf_path: ConfSource
     overrides: Sequence[str] = ()
     front: Path | None = None
     fbank_conf: Path | None = None
@@ -42,40 +43,37 @@ class TrainingJob:
         kind: type[Conf] = FrontConf if self.front is None else BackConf
         self.conf = conf_for_run(kind, self.folder, self.conf_path, self.overrides)
 
-    def trainer(self, world: World) -> Trainer | EmTrainer:
-        if self.conf.objective.type == "aam":
-            return self._loop(world).first_round()
-        if isinstance(self.conf, FrontConf):
-            self._report_overruled()
-            fbank = fbank_for_run(self.folder, self.sources.speech, read_fbank_conf(self.fbank_conf))
-            if self.conf.objective.type == "em":
-                return em_trainer(self.folder, self.conf, fbank, self.sources, world)
-            return front_trainer(self.folder, self.conf, fbank, self.sources, world, self.initial)
-        assert isinstance(self.conf, BackConf) and self.front is not None
-        return back_trainer(self.folder, self.conf, ModelFile.load(self.front), self.sources, world)
-
-    def run(self, device: str) -> int:
-        keep_freed_memory()
-        with join_world(device) as world:
-            if self.conf.objective.type == "aam":
-                return self._loop(world).run(self._validated_run)
-            return self._validated_run(self.trainer(world))
-
-    def _validated_run(self, trainer: Trainer | EmTrainer) -> int:
-        if (valid := self.valid_data) is not None:
-            trainer.make_validation = lambda: Validation(valid, trainer.network, self.sources.allow_pipes)
-        return trainer.run()
-
-    def _report_overruled(self) -> None:
+    def plan(self, world: World) -> Trainer | EmTrainer | PseudoLoop:
+        folder, conf, sources = self.folder, self.conf, self.sources
+        if isinstance(conf, BackConf):
+            assert self.front is not None
+            front = ModelFile.load(self.front)
+            return back_trainer(folder, on_the_same_frames(conf, front), front, sources, world)
+        assert isinstance(conf, FrontConf)
         if self.init is not None and self.initial is not None:
             report_overruled(self.init, self.initial, self.overruled, self.fbank_conf)
+        if conf.objective.type == "aam":
+            if self.initial is None:
+                raise BeseError(
+                    f"{conf_name(self.conf_path)}: the aam objective trains on the clusters that a trained model "
+                    "finds. Name that model with --init, or give this conf to a recipe as --pseudo-conf."
+                )
+            return PseudoLoop(folder, conf, world, self.initial, sources)
+        fbank = fbank_for_run(folder, sources.speech, read_fbank_conf(self.fbank_conf))
+        if conf.objective.type == "em":
+            return em_trainer(folder, conf, fbank, sources, world)
+        return front_trainer(folder, conf, fbank, sources, world, self.initial)
 
-    def _loop(self, world: World) -> PseudoLoop:
-        if self.initial is None:
-            raise BeseError(
-                f"{self.conf_path or '--set'}: the aam objective trains on the clusters that a trained model finds. "
-                "Name that model with --init, or give this conf to a recipe as --pseudo-conf."
-            )
-        assert isinstance(self.conf, FrontConf)
-        self._report_overruled()
-        return PseudoLoop(self.folder, self.conf, self.initial, self.sources, world)
+    def trainer(self, world: World) -> Trainer | EmTrainer:
+        """For a rehearsal."""
+        run = self.plan(world)
+        return run.first_round() if isinstance(run, PseudoLoop) else run
+
+    def run(self, device: str) -> Path:
+        """The model file."""
+        keep_freed_memory()
+        with join_world(device) as world:
+            run = self.plan(world)
+            if (valid := self.valid_data) is not None:
+                run.make_validation = lambda network: Validation(valid, network, self.sources.allow_pipes)
+            return run.run()

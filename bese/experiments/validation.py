@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import torch
 
 from bese.clips.clips import ReadPolicy
 from bese.datadirs.datadir import DataDir
@@ -20,6 +21,7 @@ from bese.trials.keys import match_keys
 from bese.trials.lists import read_trials
 
 LONGEST_SECONDS = 10
+FROZEN_SECONDS = 4  # a frozen model's frames are computed once, and each second of them takes up to 1 MB
 
 
 class Validation:
@@ -37,7 +39,7 @@ class Validation:
         heard = listener.hear(
             [utterances[row] for row in np.unique(rows)], model, lambda each, _: unusable.append(each.id)
         )
-        found = {key: _beginning(each, model) for key, each in heard}
+        found = {key: _beginning(each, model, network) for key, each in heard}
         if unusable:
             raise BeseError(
                 f"{folder / 'trials'}: uses utterances too short to embed: {examples(unusable)}. Drop them."
@@ -57,8 +59,12 @@ def _as_model(network: SpeakerNetwork) -> Pipeline:
     return Pipeline(TrainedEncoder(network, "The network in training", next(network.parameters()).device), "", "")
 
 
-def _beginning(heard: Hearing, model: Pipeline) -> Hearing:
+def _beginning(heard: Hearing, model: Pipeline, network: SpeakerNetwork) -> Hearing:
     """As features where the model takes them, since those are smaller than samples."""
+    if network.encoder.is_frozen:
+        samples = torch.tensor(heard.signal[None, : network.steps_in(FROZEN_SECONDS)])
+        fixed = network.fixed_frames(samples.to(next(network.parameters()).device))
+        return heard._replace(signal=fixed[0].half().numpy(force=True))
     frames, signal = model.framing.frames_in(LONGEST_SECONDS), heard.signal
     if signal.ndim == 1:
         signal = signal[: model.framing.samples_for(frames)]

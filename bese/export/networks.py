@@ -68,6 +68,8 @@ class _Outputs(nn.Module):
 def _(encoder: TrainedEncoder, op: Builder, inline: Inline) -> list[str]:
     if encoder.network.encoder_settings.type == "ivector":
         raise BeseError("An i-vector needs a matrix inverse, which ONNX lacks. Use the model through `bese.load`.")
+    if not encoder.takes_fbank:
+        return inline(_exported(_Outputs(encoder), torch.zeros(2, 3 * encoder.framing.sample_frequency)), "waveform")
     example = torch.zeros(2, 300, encoder.framing.num_mel_bins)
     return inline(_exported(_Outputs(encoder), example), fbank_nodes(op, "waveform", encoder.framing))
 

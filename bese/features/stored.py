@@ -45,15 +45,13 @@ class FeatureWriting(ShardedWork):
     index_files = ("feats.scp", DESCRIPTION, LISTING)
 
     def process(self, shard: list[Utterance], stem: Path, leave_out: LeaveOut) -> None:
-        import torch
-
-        from bese.features.fbank import Fbank
+        from bese.networks.fbank import Fbank
 
         fbank, rate = Fbank(self.options), self.options.sample_frequency
         silent = {}
         with ark_writer(stem.with_suffix(".ark"), stem.with_suffix(".scp")) as write:
             for utterance, samples in usable_audio(shard, rate, shortest_samples(self.options), self.policy, leave_out):
-                write(utterance.id, fbank(torch.from_numpy(samples)[None])[0].numpy())
+                write(utterance.id, fbank.of(samples))
                 if len(spans := silent_frames(samples, self.options)):
                     silent[utterance.id] = format_frame_spans(spans)
         write_table(stem.with_suffix(".silent"), silent)

@@ -24,8 +24,9 @@ class TrainedEncoder(Encoder):
     def __init__(self, network: SpeakerNetwork, name: str, device: torch.device | None = None) -> None:
         self.network, self.name, self.device = network, name, device or torch.device("cpu")
         self.framing, self.dim, self.detector = network.fbank, network.dim, network.speech_detector
-        self.has_variance, self.has_own_axes = network.has_variance, network.moves_means
-        self.takes_audio, self.takes_fbank, self.on_cpu = network.takes_audio, True, self.device.type == "cpu"
+        self.has_variance, self.has_own_axes = network.has_variance, network.has_own_axes
+        self.takes_audio, self.takes_fbank = network.takes_audio, network.takes_fbank
+        self.on_cpu = self.device.type == "cpu"
         if network.prior_variance is not None:  # a view would dangle once torch moved the tensor to shared memory
             self.prior_variance = network.prior_variance.numpy(force=True).copy()
 
@@ -34,7 +35,7 @@ class TrainedEncoder(Encoder):
         network = self.network.on_device(self.device)
         if self.on_cpu:
             use_winograd(network)
-        return network.front_end(), network
+        return network.feature_module(), network
 
     def input_of(self, clip: np.ndarray) -> Tensor:
         signal = torch.from_numpy(clip if clip.flags.writeable else clip.copy())

@@ -56,6 +56,8 @@ class Res2Block(nn.Module):
 
 
 class Ecapa(Encoder):
+    settings_type, masks_padding = EcapaSettings, True
+
     def __init__(self, settings: EcapaSettings, bands: int) -> None:
         super().__init__(settings, bands)
         channels, pooled = settings.channels, settings.pooled_channels

@@ -1,6 +1,6 @@
 """What every encoder takes and gives."""
 
-from typing import Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import torch
 from pydantic import Field
@@ -14,33 +14,78 @@ LOG_MEL_DEVIATION = 4.0
 
 
 class EncoderSettings(Settings):
+    """The ``encoder`` section of a conf. A subclass adds its own keys as pydantic fields."""
+
     type: str
     embedding_dim: int = Field(default=2048, ge=2, le=16384)
     input_norm: Literal["mvn", "mean", "level"] = "mvn"
     spectrum_kept: float = Field(default=1.0, ge=0, le=1)
     speech_detector: Literal["none", "energy", "silero"] = "none"
 
+    may_change: ClassVar[tuple[str, ...]] = ()  # the keys that a run may set anew when it starts from a trained model
+
+    def completed(self) -> "EncoderSettings":
+        """With whatever must be looked up before the first training, so that the model file can stand alone."""
+        return self
+
 
 class Encoding(NamedTuple):
+    """What an encoder returns."""
+
     embedding: Tensor  # [batch, embedding_dim]
     levels: Tensor  # [batch, levels_dim]: the multi-level fusion m(x) that the variance estimator reads
 
 
-class Encoder(nn.Module, AlongTime):
-    """[batch, frames, bands] of raw log mel energies -> Encoding. Subclasses implement ``encode``."""
+class ParameterGroup(NamedTuple):
+    """Parameters that train apart from the rest, on the same schedule."""
 
+    parameters: list[nn.Parameter]
+    lr: float | None = None  # in place of train.lr
+    anchor: float = 0.0  # pulls them towards their values at the start of the run
+
+
+class Encoder(nn.Module, AlongTime):
+    """The base of every encoder: [batch, frames, bands] of log mel energies, or [batch, samples], -> Encoding.
+
+    A subclass names its ``settings_type``, sets ``levels_dim`` and ``pooled_dim``, and implements ``encode``. A conf
+    names it as ``encoder.type: module:Class``. examples/waveform_encoder.py is a whole one.
+    """
+
+    settings_type: ClassVar[type[EncoderSettings]] = EncoderSettings
+    takes_waveform: ClassVar[bool] = False  # samples in [-1, 1], at fbank.conf's rate
+    sample_rate: ClassVar[int | None] = None  # if it works at no other
+    longest_seconds: ClassVar[float | None] = None  # of the pieces of a long recording, if 6,000 frames are too many
+    masks_padding: ClassVar[bool] = False  # it mixes frames only through ``self.time``, so lengths may share a batch
     gives_variance = False
+    is_frozen = False  # ``fixed_frames`` does work
+    samples_per_frame: int  # of those frames
     levels_dim: int
     pooled_dim: int  # the pooling layer's output is the last part of the levels
 
     def __init__(self, settings: EncoderSettings, bands: int) -> None:
         super().__init__()
-        self.input_norm = settings.input_norm
+        self.settings, self.bands, self.input_norm = settings, bands, settings.input_norm
         self.spectrum_kept = settings.spectrum_kept if settings.input_norm == "level" else 0.0
         self.embedding_dim = settings.embedding_dim
 
+    def load_pretrained(self) -> None:
+        """Called once, before the first training. Opening a model file never calls it."""
+
+    def untrained(self) -> "Encoder":
+        """Another one, with first weights of its own."""
+        fresh = type(self)(self.settings, self.bands)
+        fresh.load_pretrained()
+        return fresh
+
+    def parameter_groups(self) -> list[ParameterGroup]:
+        return []
+
+    def fixed_frames(self, features: Tensor) -> Tensor:
+        """The part that training never changes, computed once for a student and its teacher, or kept on disk."""
+        return features
+
     def forward(self, features: Tensor) -> Encoding:
-        embedding, levels = self.encode(self.normalise(features))
+        embedding, levels = self.encode(features if self.takes_waveform else self.normalise(features))
         return Encoding(embedding.float(), levels.float())
 
     def normalise(self, features: Tensor) -> Tensor:

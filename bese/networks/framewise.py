@@ -20,6 +20,8 @@ class FramewiseSettings(EncoderSettings):
 class Framewise(Encoder):
     """A position of the trunk hears 8 frames to each side, so that it can tell when a sound was made."""
 
+    settings_type, masks_padding = FramewiseSettings, True
+
     def __init__(self, settings: FramewiseSettings, bands: int) -> None:
         super().__init__(settings, bands)
         self.channels = channels = settings.channels

@@ -47,7 +47,8 @@ class Posterior(NamedTuple):
 class IVector(Encoder):
     """Its levels are the log of its variances, then the i-vector again."""
 
-    gives_variance = True
+    settings_type, masks_padding, gives_variance = IVectorSettings, True, True
+    settings: IVectorSettings
     weights: Tensor
     means: Tensor
     whiteners: Tensor
@@ -56,7 +57,7 @@ class IVector(Encoder):
         super().__init__(settings, bands)
         if settings.cepstra > bands:
             raise BeseError(f"encoder.cepstra is {settings.cepstra}, more than the {bands} bands. Lower it.")
-        self.settings, count = settings, settings.components
+        count = settings.components
         self.pooled_dim, self.levels_dim = self.embedding_dim, 2 * self.embedding_dim
         self.cepstra = Cepstra(bands, settings.cepstra, settings.deltas, settings.delta_window, settings.mean_window)
         dim = self.cepstra.dim

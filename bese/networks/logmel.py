@@ -16,6 +16,8 @@ class LogMelSettings(EncoderSettings):
 class LogMel(Encoder):
     """The output layer starts as the identity, so with no training steps there is no network."""
 
+    settings_type, masks_padding = LogMelSettings, True
+
     def __init__(self, settings: LogMelSettings, bands: int) -> None:
         super().__init__(settings, bands)
         self.pooling = StatisticsPooling(bands)

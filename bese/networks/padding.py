@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 # Every total stride of an encoder divides this, so a layer's stride shows in its number of frames.
 FRAME_MULTIPLE = 48
@@ -44,19 +45,22 @@ class Padded(Unpadded):
         return logits.masked_fill(self._padding(logits, time), -torch.inf).softmax(time)
 
 
+UNPADDED = Unpadded()
+_padding: ContextVar[Unpadded] = ContextVar("padding", default=UNPADDED)  # threads share a network, but not this
+
+
 class AlongTime:
     """For every module that mixes frames."""
 
-    time = Unpadded()
+    @property
+    def time(self) -> Unpadded:
+        return UNPADDED if torch.compiler.is_compiling() else _padding.get()  # the compiler cannot trace the variable
 
 
 @contextmanager
-def padded(network: nn.Module, lengths: Tensor, frames: int) -> Iterator[None]:
-    layers = [module for module in network.modules() if isinstance(module, AlongTime)]
-    for layer in layers:
-        layer.time = Padded(lengths, frames)
+def padded(lengths: Tensor, frames: int) -> Iterator[None]:
+    token = _padding.set(Padded(lengths, frames))
     try:
         yield
     finally:
-        for layer in layers:
-            del layer.time
+        _padding.reset(token)

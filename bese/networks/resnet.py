@@ -49,6 +49,8 @@ def _keeping_memory_order(maps: Tensor) -> Tensor:
 
 
 class ResNet(Encoder):
+    settings_type, masks_padding = ResNetSettings, True
+
     def __init__(self, settings: ResNetSettings, bands: int) -> None:
         super().__init__(settings, bands)
         width = settings.channels[0]

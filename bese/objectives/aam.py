@@ -1,6 +1,7 @@
 """AAM-softmax with a loss gate, on clusters that stand in for speakers (Tao et al., 2022; Han et al., 2022)."""
 
 import math
+from typing import Any
 
 import torch
 from pydantic import Field, NonNegativeInt, PositiveInt
@@ -66,7 +67,7 @@ class Aam(Objective):
     """``batch.groups`` holds each row's class. ``start_from`` must be called before the first step."""
 
     settings_type = AamSettings
-    needs_whole_vectors = True
+    needs_groups = needs_whole_vectors = True
     recent: Tensor
     gate: Tensor
 
@@ -76,6 +77,13 @@ class Aam(Objective):
         self.register_buffer("recent", torch.zeros(REMEMBERED_LOSSES))
         self.register_buffer("gate", torch.tensor(torch.finfo(torch.float32).max))
         self.steps = self.remembered = 0
+
+    @classmethod
+    def check(cls, conf: Any) -> None:
+        if conf.clusters.count or conf.clusters.queue_size:
+            raise ValueError(
+                "aam finds its own clusters: set clusters.count and queue_size to 0, see objective.classes"
+            )
 
     def start_from(self, centres: Tensor) -> None:
         """[classes, embedding_dim]. They are kept flat, since Muon and weight decay are for a layer's matrix only."""

@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.nn.functional import normalize
 
 from bese.networks.network import SpeakerNetwork
-from bese.objectives.objective import Objective, ObjectiveSettings, View
+from bese.objectives.objective import Objective, ObjectiveSettings, Sampling, View
 
 
 class FaceSettings(ObjectiveSettings):
@@ -24,6 +24,10 @@ class FaceObjective(Objective):
 
     def __init__(self, settings: FaceSettings, network: SpeakerNetwork, face_dim: int) -> None:
         super().__init__(settings, network)
+
+    @classmethod
+    def sampling(cls, settings: FaceSettings) -> Sampling:
+        return Sampling("moving_face" if cls.synchronous else "face", face_rate=settings.face_rate)
 
 
 def similarities(rows: Tensor, columns: Tensor, scale: Tensor) -> Tensor:

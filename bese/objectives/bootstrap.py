@@ -52,7 +52,8 @@ class Bootstrap(Objective):
             self.targets = "centred" if settings.uniformity_weight > 0 else "literal"
         self.projector = mlp(network.encoder.embedding_dim, settings.hidden_dim, settings.projection_dim)
         self.predictor = mlp(settings.projection_dim, settings.hidden_dim, settings.projection_dim)
-        self.target_encoder = frozen_copy(network.encoder if settings.target_init == "copy" else network.new_encoder())
+        encoder = network.encoder
+        self.target_encoder = frozen_copy(encoder if settings.target_init == "copy" else encoder.untrained())
         self.target_projector = frozen_copy(self.projector)
         if settings.target_init == "separate":
             fresh = mlp(network.encoder.embedding_dim, settings.hidden_dim, settings.projection_dim)

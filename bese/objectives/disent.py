@@ -1,5 +1,7 @@
 """Disent (Nagrani et al., 2020): lips teach what is said, faces teach who says it, and neither vector holds both."""
 
+from typing import Any
+
 import torch
 from pydantic import Field, PositiveInt
 from torch import Tensor, nn
@@ -72,6 +74,13 @@ class Disent(FaceObjective):
         self.content, self.identity = Content(settings.scale), Identity(settings.scale)
         probes = [Content(settings.scale, width), Identity(settings.scale, width)] if settings.confusion_weight else []
         self.probes = nn.ModuleList(probes)
+
+    @classmethod
+    def check(cls, conf: Any) -> None:
+        if conf.encoder.type != "framewise":
+            raise ValueError("disent matches each moment with a face, so it needs encoder.type framewise")
+        if min(conf.augment.crop_seconds, conf.augment.longest_crop_seconds or 1) < 0.4:
+            raise ValueError("disent needs moments to choose among: make its crops 0.4 s or longer")
 
     def forward(self, batch: Batch, progress: float) -> Losses:
         features, rows = batch.views

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from bese.networks import mixture
 from bese.networks.ivector import COMPONENTS_AT_ONCE, IVector, Statistics
-from bese.objectives.objective import ObjectiveSettings
+from bese.objectives.objective import Objective, ObjectiveSettings
 
 # Each component counts this many frames of the whole set besides its own, so that none can become singular.
 PRIOR_FRAMES = 1.0
@@ -25,6 +25,12 @@ class EmSettings(ObjectiveSettings):
     iterations: PositiveInt = 5
     utterances: PositiveInt = 100_000
     longest_seconds: float = Field(default=60.0, ge=1, le=300)
+
+
+class Em(Objective):
+    """It takes no gradient steps: ``EmTrainer`` runs the functions below."""
+
+    settings_type = EmSettings
 
 
 class Mixture(NamedTuple):

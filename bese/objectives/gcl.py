@@ -7,7 +7,7 @@ from torch.nn.functional import normalize
 
 from bese.networks.network import SpeakerNetwork
 from bese.objectives.collective import gather, gather_views
-from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, in_float32, spread
+from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, Sampling, in_float32, spread
 
 
 class GclSettings(ObjectiveSettings):
@@ -46,6 +46,10 @@ class Gcl(Objective):
         super().__init__(settings, network)
         self.labels = settings.labels
         self.scale = nn.Parameter(torch.tensor(settings.scale))
+
+    @classmethod
+    def sampling(cls, settings: GclSettings) -> Sampling:
+        return Sampling("labelled", settings.labelled_share) if settings.labels else Sampling()
 
     def forward(self, batch: Batch, progress: float) -> Losses:
         first, second = gather_views(self.embed(batch.views), 2)

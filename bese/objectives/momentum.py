@@ -16,11 +16,14 @@ def cosine_tau(base: float, progress: float) -> float:
 
 
 def frozen_copy(network: Network) -> Network:
-    return copy.deepcopy(network).requires_grad_(False)
+    """Parameters that are frozen already stay equal in both, so they are shared."""
+    shared = {id(each): each for each in network.parameters() if not each.requires_grad}
+    return copy.deepcopy(network, shared).requires_grad_(False)
 
 
 @torch.no_grad()
 def follow(target: nn.Module, online: nn.Module, tau: float) -> None:
     """Eq. 7: xi <- tau xi + (1 - tau) theta."""
-    if parameters := list(target.parameters()):
-        torch._foreach_lerp_(parameters, list(online.parameters()), 1 - tau)  # type: ignore[arg-type]
+    pairs = zip(target.parameters(), online.parameters(), strict=True)
+    if moving := [(follower, leader) for follower, leader in pairs if follower is not leader]:
+        torch._foreach_lerp_([pair[0] for pair in moving], [pair[1] for pair in moving], 1 - tau)

@@ -5,7 +5,7 @@ from torch.nn.functional import log_softmax
 
 from bese.networks.network import SpeakerNetwork
 from bese.objectives.collective import gather_views
-from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, in_float32, spread
+from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, Sampling, in_float32, spread
 
 SAME, DIFFERENT = 0, 1
 
@@ -21,11 +21,14 @@ def pair_loss(classifier: nn.Module, first: Tensor, second: Tensor, answer: int)
 
 class Npc(Objective):
     settings_type = NpcSettings
-    adjacent_crops = True
 
     def __init__(self, settings: NpcSettings, network: SpeakerNetwork) -> None:
         super().__init__(settings, network)
         self.classifier = nn.Linear(network.encoder.embedding_dim, 2)
+
+    @classmethod
+    def sampling(cls, settings: NpcSettings) -> Sampling:
+        return Sampling("adjacent")
 
     def forward(self, batch: Batch, progress: float) -> Losses:
         first, second = gather_views(self.embed(batch.views), 2)

@@ -1,21 +1,45 @@
 """The interface between an objective and the trainer."""
 
 from collections.abc import Mapping
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
+from bese.networks.encoder import ParameterGroup
 from bese.networks.network import SpeakerNetwork
+from bese.objectives.collective import gather_views
 from bese.objectives.stored_positives import StoredPositives
 from bese.settings import Settings
+
+if TYPE_CHECKING:
+    from bese.training.conf import FrontConf
 
 COLLAPSED_SPREAD = 1e-3
 TRAINED_ENCODER = "network.encoder"
 
 
 class ObjectiveSettings(Settings):
+    """The ``objective`` section of a conf. A subclass adds its own keys as pydantic fields."""
+
     type: str
+
+
+class Sampling(NamedTuple):
+    """Where the partner of an utterance's first crop comes from.
+
+    ``apart`` and ``adjacent`` are places in the same utterance. ``speaker`` is any utterance of its speaker, and
+    ``labelled`` another one of its speaker if it has a label. ``face`` is one face from anywhere in its video, and
+    ``moving_face`` a face for each of the crop's positions.
+    """
+
+    partner: Literal["apart", "adjacent", "speaker", "labelled", "face", "moving_face"] = "apart"
+    labelled_share: float = 0.0  # of each batch, set aside for labelled utterances
+    face_rate: float = 0.0
+
+    @property
+    def reads_labels(self) -> bool:
+        return self.partner in ("speaker", "labelled")
 
 
 class View(NamedTuple):
@@ -30,22 +54,29 @@ class View(NamedTuple):
 
 
 class Batch(NamedTuple):
-    views: list[Tensor]  # each [local batch, frames, bands], or the frozen encoder's outputs in the back end
+    """This rank's part of a step."""
+
+    views: list[Tensor]  # one for each View, as the encoder takes it; or the frozen encoder's outputs in the back end
     groups: Tensor | None = None  # [local batch]: each utterance's speaker, or its cluster once there are any
     mates: Tensor | None = None  # [local batch]: the cluster to take each one's stored positive from
 
 
 class Losses(NamedTuple):
+    """What an objective returns."""
+
     total: Tensor
     terms: dict[str, Tensor]  # logged by name
 
 
 class Objective(nn.Module):
-    """Holds the network being trained and whatever only training needs. Losses are over the global batch."""
+    """The base of every objective. It holds the network being trained and whatever only training needs.
 
-    settings_type: ClassVar[type[ObjectiveSettings]]
-    reads_speakers: ClassVar[bool] = False
-    adjacent_crops: ClassVar[bool] = False
+    A subclass names its ``settings_type`` and implements ``forward``, with a loss over the global batch. ``views`` and
+    ``sampling`` choose its crops. A conf names it as ``objective.type: module:Class``. See examples/vicreg.py.
+    """
+
+    settings_type: ClassVar[type[ObjectiveSettings]] = ObjectiveSettings
+    needs_groups: ClassVar[bool] = False  # in every batch
     needs_clusters: ClassVar[bool] = False
     needs_whole_vectors: ClassVar[bool] = False  # those that it is clustered by, rather than a projection
     takes_stored_positives: ClassVar[bool] = False
@@ -57,6 +88,18 @@ class Objective(nn.Module):
         super().__init__()
         self.network = network
         self.stored: StoredPositives | None = None
+
+    @classmethod
+    def sampling(cls, settings: Any) -> Sampling:
+        return Sampling()
+
+    @classmethod
+    def check(cls, conf: "FrontConf") -> None:
+        """Raise ValueError if the rest of the conf does not suit this objective."""
+
+    def parameter_groups(self) -> list[ParameterGroup]:
+        """Any other parameter that needs a gradient trains at ``train.lr``."""
+        return self.network.encoder.parameter_groups()
 
     def forward(self, batch: Batch, progress: float) -> Losses:
         """``progress`` runs from 0 at the first step towards 1."""
@@ -92,6 +135,10 @@ class Objective(nn.Module):
     def embed(self, views: list[Tensor]) -> Tensor:
         """[views x batch, embedding_dim]. Views of one length share a pass, and so their batch statistics."""
         return embed_views(self.network.encoder, views)
+
+    def gather(self, rows: Tensor, views: int) -> tuple[Tensor, ...]:
+        """[views x batch, ...] -> each view's rows from all ranks, in float32."""
+        return gather_views(rows, views)
 
 
 def kept_weights(state: Mapping[str, Tensor], encoder: str) -> dict[str, Tensor]:

@@ -1,5 +1,6 @@
 """Front-end objectives by the name that a conf gives as ``objective.type``."""
 
+from bese.objectives.aam import Aam
 from bese.objectives.aat import Aat
 from bese.objectives.acont import ACont
 from bese.objectives.aprot import AProt
@@ -8,6 +9,7 @@ from bese.objectives.cddl import Cddl
 from bese.objectives.chnl import Chnl
 from bese.objectives.dino import Dino
 from bese.objectives.disent import Disent
+from bese.objectives.em import Em
 from bese.objectives.gcl import Gcl
 from bese.objectives.moco import MoCo
 from bese.objectives.npc import Npc
@@ -17,6 +19,7 @@ from bese.objectives.prot import Prot
 from bese.objectives.sdpn import Sdpn
 from bese.objectives.simclr import SimClr
 from bese.objectives.supervised import Supervised
+from bese.plugins import find_class, is_class_name
 
 OBJECTIVES: dict[str, type[Objective]] = {
     objective.settings_type.model_fields["type"].default: objective
@@ -39,3 +42,8 @@ OBJECTIVES: dict[str, type[Objective]] = {
         Cddl,
     )
 }
+WITH_OWN_LOOPS: dict[str, type[Objective]] = {"em": Em, "aam": Aam}
+
+
+def objective_class(name: str) -> type[Objective]:
+    return find_class(name, Objective) if is_class_name(name) else (OBJECTIVES | WITH_OWN_LOOPS)[name]

@@ -1,6 +1,7 @@
 """Supervised AProt: the second crop comes from any utterance of the same speaker."""
 
 from bese.objectives.aprot import AProt, AProtSettings
+from bese.objectives.objective import Sampling
 
 
 class SupervisedSettings(AProtSettings):
@@ -9,4 +10,7 @@ class SupervisedSettings(AProtSettings):
 
 class Supervised(AProt):
     settings_type = SupervisedSettings
-    reads_speakers = True
+
+    @classmethod
+    def sampling(cls, settings: SupervisedSettings) -> Sampling:
+        return Sampling("speaker")

@@ -8,43 +8,18 @@ from typing import Any
 
 import torch
 
-from bese import starter
 from bese.errors import BeseError
 from bese.features.options import FbankOptions
+from bese.model_paths import existing_model, is_onnx
+from bese.networks.encoder import Encoder
 from bese.networks.estimator import EstimatorSettings
 from bese.networks.network import SpeakerNetwork
-from bese.networks.registry import ENCODERS
+from bese.networks.registry import encoder_class
 from bese.settings import parse_settings
 from bese.storage import torch_files
 
 FORMAT, VERSION = "bese-model", 1
 ADAPTED_VERSION = 2  # of the models in adapted_file.py
-FINAL = "final.pt"
-
-
-def model_path(path: Path) -> Path:
-    if starter.is_meant(path):
-        return starter.FILE
-    return path / FINAL if path.is_dir() else path
-
-
-def existing_model(path: Path) -> Path:
-    path = model_path(path)
-    if not path.exists():
-        raise BeseError(f"{path}: no such model. Check the path, or train it first (stages 3 and 4).")
-    return path
-
-
-def destination(path: Path) -> Path:
-    """Where a model is written: a new name that is not like model.pt stands for a folder."""
-    if is_onnx(path):
-        raise BeseError(f"{path}: a model file is not ONNX. Name it like model.pt; `bese export` then writes ONNX.")
-    is_file = path.is_file() or (path.suffix in (".pt", ".pth", ".bese", ".model", ".bin") and not path.is_dir())
-    return path if is_file else path / FINAL
-
-
-def is_onnx(path: Path) -> bool:
-    return path.suffix.lower() == ".onnx"
 
 
 def _architecture(network: SpeakerNetwork) -> dict[str, Any]:
@@ -61,6 +36,13 @@ def _fingerprint(network: SpeakerNetwork) -> str:
     for _, tensor in sorted(network.state_dict().items()):
         content.update(tensor.cpu().numpy().tobytes())
     return content.hexdigest()[:16]
+
+
+def _encoder_class(name: str, source: Path) -> type[Encoder]:
+    try:
+        return encoder_class(name)
+    except BeseError as error:
+        raise BeseError(f"{source}: its encoder {error}") from error.__cause__
 
 
 @dataclass
@@ -107,10 +89,10 @@ class ModelFile:
     @classmethod
     def from_content(cls, content: dict[str, Any], source: Path) -> "ModelFile":
         try:
-            estimator = content["estimator"]
+            estimator, kind = content["estimator"], _encoder_class(content["encoder"]["type"], source)
             network = SpeakerNetwork(
                 parse_settings(FbankOptions, content["fbank"], source),
-                parse_settings(ENCODERS[content["encoder"]["type"]][0], content["encoder"], source),
+                parse_settings(kind.settings_type, content["encoder"], source),
                 None if estimator is None else parse_settings(EstimatorSettings, estimator, source),
                 content["takes_audio"],
             )

@@ -10,24 +10,21 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from bese.augment.channel import RawView
 from bese.augment.corpus import Corpus
-from bese.augment.spectral import SpectralAugment
-from bese.augment.waveform import distort
 from bese.errors import BeseError
-from bese.features.fbank import Fbank
+from bese.hardware import choose_precision
 from bese.jobs.signals import Requests
-from bese.objectives.audiovisual import FaceObjective
-from bese.objectives.gcl import GclSettings
 from bese.objectives.objective import Batch, Objective
 from bese.objectives.stored_positives import NO_MATE
 from bese.progress import track
 from bese.training.conf import Conf
 from bese.training.crops import Crops, Middles, RawBatch, place_adjacent
 from bese.training.face_crops import FaceCrops
+from bese.training.frame_cache import CachedCorpus
 from bese.training.groups import Groups, cluster
 from bese.training.loader import Loader
 from bese.training.partly_labelled import PartlyLabelledCrops
+from bese.training.view_features import ViewFeatures
 from bese.training.world import World
 
 log = logging.getLogger(__name__)
@@ -36,12 +33,13 @@ WIDEST_CLUSTER_SPACE = 256  # a million vectors of 2,048 would take 8 GB; a rand
 
 
 def crops_for(objective: Objective, corpus: Corpus, conf: Conf, positions: range) -> Crops:
-    if isinstance(objective, FaceObjective):
-        return FaceCrops(corpus, conf, objective, positions)
-    if isinstance(conf.objective, GclSettings) and conf.objective.labels:
-        return PartlyLabelledCrops(corpus, conf, objective.views, positions, conf.objective.labelled_share)
-    crops = Crops(corpus, conf, objective.views, positions, objective.reads_speakers)
-    if objective.adjacent_crops:
+    sampling, views = objective.sampling(conf.objective), objective.views
+    if sampling.face_rate:
+        return FaceCrops(corpus, conf, views, positions, sampling)
+    if sampling.partner == "labelled":
+        return PartlyLabelledCrops(corpus, conf, views, positions, sampling.labelled_share)
+    crops = Crops(corpus, conf, views, positions, by_speaker=sampling.partner == "speaker")
+    if sampling.partner == "adjacent":
         crops.place = place_adjacent
     return crops
 
@@ -61,20 +59,16 @@ class Batches:
             conf = conf.model_copy(update={"clusters": conf.clusters.model_copy(update={"positives": 0.0})})
         self.crops = crops_for(objective, corpus, conf, world.share(size))
         self.steps_per_epoch = self.crops.steps_per_epoch
-        self.requests = Requests()  # the trainer puts in those that signals reach
+        self.requests = Requests()
         self.loader = Loader(world.device, conf.run.workers)
-        self.fbank = Fbank(corpus.fbank).to(world.device).train() if corpus.has_audio else None
-        self.spectral = SpectralAugment(corpus.augment, corpus.fbank.num_mel_bins).to(world.device)
+        self.features = ViewFeatures(corpus, objective.network, world.device)
+        self.precision = choose_precision(conf.run.precision, world.device)
 
-    def describe(self) -> str:
-        lengths = self.corpus.speech.lengths
-        crop = self.crops.length_of(self.corpus.fbank.frames_in(self.corpus.augment.crop_seconds))
-        if isinstance(self.crops, FaceCrops):
-            return f"{len(self.crops.faces.usable)} utterances with faces of {self.crops.faces.dim} values"
-        return (
-            f"{len(lengths)} utterances; {(lengths < 2 * crop).sum()} are shorter than two crops, which then overlap, "
-            f"and {(lengths < crop).sum()} are shorter than one, which then wraps"
-        )
+    def open(self, requests: Requests) -> None:
+        """Before any crop is read. ``requests`` are those that signals reach."""
+        self.requests = requests
+        if isinstance(self.corpus, CachedCorpus):
+            self.world.on_all(partial(requests.interruptibly, partial(self.corpus.compute, self.world)))
 
     def start(self, resumed: bool) -> None:
         """Called once before the first batch."""
@@ -99,7 +93,7 @@ class Batches:
         # For dither, and for any objective that draws numbers of its own.
         torch.manual_seed(hash((self.conf.seed, step, self.world.rank)) % 2**63)
         device = self.world.device
-        views = [self._features(view.to(device)) for view in raw.views]
+        views = [self.fixed(self.features(view.to(device))) for view in raw.views]
         if raw.faces is not None:
             views.append(raw.faces.to(device, non_blocking=True))
         if raw.groups is None:
@@ -115,9 +109,9 @@ class Batches:
         mates = nearby[groups.numpy(), (choice * nearby.shape[1]).astype(int)]
         return torch.from_numpy(np.where(chance < self.conf.clusters.positives, mates, NO_MATE))
 
-    def _features(self, view: RawView) -> Tensor:
-        features = view.speech if self.fbank is None else self.fbank(distort(view, self.corpus.channels))
-        return self.spectral(features, view)
+    def fixed(self, features: Tensor) -> Tensor:
+        with torch.autocast(features.device.type, self.precision, enabled=self.precision != torch.float32):
+            return self.objective.network.fixed_frames(features)
 
     def _next_clustering(self, step: int) -> int | None:
         clusters = self.conf.clusters
@@ -147,8 +141,7 @@ class Batches:
         parts, projection = [], None
         with closing(self.loader.load(middles, range(len(middles)))) as loaded:
             for crops in track(loaded, "clustering", len(middles)):
-                crops = crops.to(self.world.device)
-                vectors = self.objective.cluster_space(crops if self.fbank is None else self.fbank(crops))
+                vectors = self.objective.cluster_space(self.fixed(self.features.module(crops.to(self.world.device))))
                 if vectors.shape[1] > WIDEST_CLUSTER_SPACE and not self.objective.needs_whole_vectors:
                     if projection is None:
                         seeded = torch.Generator().manual_seed(0)

@@ -2,7 +2,6 @@
 
 import copy
 import logging
-import shutil
 import threading
 from contextlib import closing
 from dataclasses import replace
@@ -15,11 +14,11 @@ from torch import Tensor
 from bese.errors import BeseError
 from bese.hardware import full_precision
 from bese.hardware.drivers import BUILD_HELP
-from bese.objectives.aam import Aam
 from bese.objectives.objective import Batch, Objective
 from bese.training.batches import Batches
 from bese.training.checkpoints import Checkpoints
 from bese.training.conf import Conf
+from bese.training.disk import free_bytes
 from bese.training.world import World
 
 log = logging.getLogger(__name__)
@@ -104,17 +103,19 @@ def _few_rows(batches: Batches, device: torch.device) -> Batches:
     train = conf.train.model_copy(update={"batch_size": min(conf.train.batch_size, ROWS_PER_RANK * world.size)})
     conf = conf.model_copy(update={"train": train, "run": conf.run.model_copy(update={"workers": 0})})
     corpus = copy.copy(batches.corpus)
+    if not batches.objective.network.takes_fbank:  # each device would draw its own hiss
+        corpus.augment = corpus.augment.model_copy(update={"hiss": 0.0})
     corpus.channels = copy.copy(corpus.channels)
     corpus.channels.rooms = copy.copy(corpus.channels.rooms)  # without its spectra, which belong to one device
     few = Batches(corpus, conf, batches.objective, replace(world, device=device))
-    if few.fbank is not None:
-        few.fbank.eval()  # each device would draw its own dither
+    few.features.module.eval()  # each device would draw its own dither
+    few.fixed = lambda features: features  # type: ignore[method-assign]  # a frozen part is compared within the step
     return few
 
 
 def _loss_and_gradient(objective: Objective, views: list[Tensor], device: torch.device) -> tuple[float, Tensor]:
     objective = copy.deepcopy(objective).to(device).train()
-    one_class = torch.zeros(len(views[0]), dtype=torch.int64, device=device) if isinstance(objective, Aam) else None
+    one_class = torch.zeros(len(views[0]), dtype=torch.int64, device=device) if objective.needs_groups else None
     loss = objective(Batch([view.to(device) for view in views], one_class), 0.5).total
     loss.backward()
     gradients = [each.grad.flatten() for each in objective.parameters() if each.grad is not None]
@@ -137,12 +138,6 @@ def run_bytes(objective: Objective, conf: Conf) -> int:
     checkpoint = weights + moments * sum(each.nbytes for each in objective.parameters() if each.requires_grad)
     kept = max(conf.run.keep_checkpoints, conf.train.average_last)
     return (kept + 1) * checkpoint + sum(each.nbytes for each in objective.network.state_dict().values())
-
-
-def free_bytes(folder: Path) -> int | None:
-    """Where ``folder`` is or will be. None on a file system that does not say."""
-    usage = shutil.disk_usage(next(each for each in (folder, *folder.absolute().parents) if each.exists()))
-    return usage.free if usage.total else None
 
 
 def check_disk(folder: Path, needed: int) -> None:

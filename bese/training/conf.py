@@ -6,21 +6,16 @@ from typing import Any, Literal
 from pydantic import Field, NonNegativeInt, PositiveInt, ValidationInfo, field_validator, model_validator
 
 from bese.augment.settings import AugmentSettings, Probability
+from bese.errors import BeseError
 from bese.features.options import FbankOptions
 from bese.networks.encoder import EncoderSettings
 from bese.networks.estimator import EstimatorSettings
-from bese.networks.registry import ENCODERS
-from bese.objectives.aam import AamSettings
-from bese.objectives.audiovisual import FaceSettings
-from bese.objectives.em import EmSettings
-from bese.objectives.gcl import GclSettings
+from bese.networks.registry import ENCODERS, encoder_class
 from bese.objectives.mls import MlsSettings
 from bese.objectives.objective import ObjectiveSettings
-from bese.objectives.registry import OBJECTIVES
+from bese.objectives.registry import OBJECTIVES, WITH_OWN_LOOPS, objective_class
+from bese.plugins import is_class_name
 from bese.settings import Settings, choose
-
-OBJECTIVE_SETTINGS = {name: each.settings_type for name, each in OBJECTIVES.items()}
-OBJECTIVE_SETTINGS |= {"em": EmSettings, "aam": AamSettings}  # these two have loops of their own
 
 
 class TrainSettings(Settings):
@@ -64,6 +59,21 @@ class ClusterSettings(Settings):
         return self
 
 
+class CacheSettings(Settings):
+    """A frozen pretrained model's frames, computed once and kept on disk. Crops are then cut from those."""
+
+    copies: NonNegativeInt = Field(default=0, le=64)
+    seconds: float = Field(default=3.0, ge=0.4, le=30)
+    hours: float = Field(default=10.0, gt=0)
+
+    @field_validator("copies")
+    @classmethod
+    def _pairs_differ(cls, copies: int) -> int:
+        if copies == 1:
+            raise ValueError("a pair of crops needs two copies: set 2 or more, or 0")
+        return copies
+
+
 class RunSettings(Settings):
     """How the work is done. These alone may change when a run resumes."""
 
@@ -83,8 +93,36 @@ class Conf(Settings):
     objective: ObjectiveSettings
     augment: AugmentSettings = Field(default_factory=AugmentSettings)
     clusters: ClusterSettings = Field(default_factory=ClusterSettings)
+    cache: CacheSettings = Field(default_factory=CacheSettings)
     train: TrainSettings
     run: RunSettings = Field(default_factory=RunSettings)
+
+
+def _typed_section(values: Any, info: ValidationInfo) -> Any:
+    """Its ``type`` decides which keys it has."""
+    if not isinstance(values, Mapping):
+        return values
+    is_encoder = info.field_name == "encoder"
+    name = values.get("type", "resnet" if is_encoder else "bootstrap")
+    if not is_class_name(name):
+        if "." in str(name):
+            raise ValueError(f"unknown type '{name}'; a class of your own is named with a colon, as module:Class")
+        name = choose(name, ENCODERS if is_encoder else OBJECTIVES | WITH_OWN_LOOPS, "type")
+    try:
+        kind = encoder_class(name) if is_encoder else objective_class(name)
+    except BeseError as error:
+        raise ValueError(str(error)) from error.__cause__
+    if not issubclass(kind.settings_type, base := EncoderSettings if is_encoder else ObjectiveSettings):
+        raise ValueError(f"{name}: its settings_type must be a subclass of bese.{base.__name__}")
+    return kind.settings_type.model_validate({**values, "type": name})
+
+
+class ObjectiveOnly(Settings):
+    """What can be checked of a conf whose encoder is a model's that is not trained yet."""
+
+    objective: ObjectiveSettings
+
+    _by_type = field_validator("objective", mode="before")(_typed_section)
 
 
 class FrontConf(Conf):
@@ -98,47 +136,23 @@ class FrontConf(Conf):
     def _known_options(cls, values: dict[str, Any]) -> dict[str, Any]:
         return FbankOptions.model_validate(values).model_dump(mode="json", exclude_unset=True)
 
-    @field_validator("objective", "encoder", mode="before")
-    @classmethod
-    def _by_type(cls, values: Any, info: ValidationInfo) -> Any:
-        if not isinstance(values, Mapping):
-            return values
-        if info.field_name == "encoder":
-            return ENCODERS[choose(values.get("type", "resnet"), ENCODERS, "type")][0].model_validate(
-                {key: value for key, value in values.items() if key != "type"}
-            )
-        return OBJECTIVE_SETTINGS[choose(values.get("type", "bootstrap"), OBJECTIVE_SETTINGS, "type")].model_validate(
-            {key: value for key, value in values.items() if key != "type"}
-        )
+    _by_type = field_validator("objective", "encoder", mode="before")(_typed_section)
 
     @model_validator(mode="after")
-    def _encoder_suits_objective(self) -> "FrontConf":
-        if (self.encoder.type == "ivector") != (self.objective.type == "em"):
+    def _sections_suit_the_objective(self) -> "FrontConf":
+        name, clusters = self.objective.type, self.clusters
+        if (self.encoder.type == "ivector") != (name == "em"):
             raise ValueError("the ivector encoder and the em objective only work together: set both types, or neither")
-        if self.objective.type == "disent":
-            if self.encoder.type != "framewise":
-                raise ValueError("disent matches each moment with a face, so it needs encoder.type framewise")
-            if min(self.augment.crop_seconds, self.augment.longest_crop_seconds or 1) < 0.4:
-                raise ValueError("disent needs moments to choose among: make its crops 0.4 s or longer")
-        return self
-
-    @model_validator(mode="after")
-    def _clusters_suit_objective(self) -> "FrontConf":
-        if self.objective.type == "aam" and (self.clusters.count or self.clusters.queue_size):
-            raise ValueError(
-                "aam finds its own clusters: set clusters.count and queue_size to 0, see objective.classes"
-            )
-        if self.objective.type not in OBJECTIVES:
-            return self
-        objective = OBJECTIVES[self.objective.type]
-        if objective.needs_clusters and not self.clusters.count:
-            raise ValueError(f"the {self.objective.type} objective needs clusters.count")
-        if isinstance(self.objective, FaceSettings) and self.clusters.count:
-            raise ValueError(f"{self.objective.type} pairs a voice with its own face: set clusters.count to 0")
-        labelled = objective.reads_speakers or (isinstance(self.objective, GclSettings) and self.objective.labels)
-        if labelled and self.clusters.count:
+        objective = objective_class(name)
+        objective.check(self)
+        sampling = objective.sampling(self.objective)
+        if objective.needs_clusters and not clusters.count:
+            raise ValueError(f"the {name} objective needs clusters.count")
+        if sampling.face_rate and (clusters.count or self.cache.copies):
+            raise ValueError(f"{name} pairs a voice with its own face: set clusters.count and cache.copies to 0")
+        if sampling.reads_labels and clusters.count:
             raise ValueError("supervised training pairs utterances by speaker: set clusters.count to 0")
-        if self.clusters.queue_size and not objective.takes_stored_positives:
+        if clusters.queue_size and not objective.takes_stored_positives and name != "em":
             able = " and ".join(name for name, each in OBJECTIVES.items() if each.takes_stored_positives)
             raise ValueError(f"only {able} take stored positives: set clusters.queue_size to 0")
         return self

@@ -7,7 +7,8 @@ and the batches do not depend on how many workers or ranks there are.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -56,6 +57,12 @@ def place_adjacent(length: int, first: int, second: int, rng: np.random.Generato
     return start, start + first
 
 
+def place_in_copies(copy: int, length: int, first: int, second: int, rng: np.random.Generator) -> tuple[int, int]:
+    """In a clip that is distorted copies of ``copy`` frames each, the two crops lie in different ones."""
+    one, other = (copy * rng.choice(length // copy, 2, replace=False)).tolist()
+    return one + int(rng.integers(max(1, copy - first + 1))), other + int(rng.integers(max(1, copy - second + 1)))
+
+
 @dataclass
 class Cut:
     """The crops of one row of a batch, and the utterance that each comes from."""
@@ -96,11 +103,23 @@ class Crops(Dataset[RawBatch | BeseError]):
         self.steps_per_epoch = len(corpus.speech) // self.batch_size
         self.by_length = np.argsort(corpus.speech.lengths, kind="stable")
         self.sorted_lengths = corpus.speech.lengths[self.by_length]
-        self.place = place_pair
+        self.place = partial(place_in_copies, corpus.copy_frames) if corpus.copy_frames else place_pair
         self._order = -1, np.empty(0, np.int64)
 
     def length_of(self, frames: int) -> int:
         return self.corpus.fbank.samples_for(frames) if self.corpus.has_audio else frames
+
+    def describe(self) -> str:
+        lengths = self.corpus.speech.lengths
+        crop = self.length_of(self.corpus.fbank.frames_in(self.corpus.augment.crop_seconds))
+        return (
+            f"{len(lengths)} utterances; {(lengths < 2 * crop).sum()} are shorter than two crops, which then overlap, "
+            f"and {(lengths < crop).sum()} are shorter than one, which then wraps"
+        )
+
+    def inputs(self) -> dict[str, Any]:
+        """What else these crops depend on, to tell one run from another."""
+        return {"speakers": {"count": len(self.groups)}} if self.by_speaker and self.groups is not None else {}
 
     def __getitem__(self, step: int) -> RawBatch | BeseError:
         try:

@@ -1,121 +1,180 @@
-"""The i-vector's training: the files, resuming and signals of the trainer, around iterations of EM."""
+"""The i-vector's iterations over a corpus: first the mixture (the UBM), then the loadings (total variability)."""
 
 import logging
-import signal
 import time
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
+import numpy as np
 import torch
+from torch import Tensor
 
 from bese.augment.corpus import Corpus
-from bese.conf_files import write_conf
 from bese.errors import BeseError
-from bese.files import sole_writer
 from bese.hardware import full_precision
-from bese.jobs.signals import Interrupted, noting_signals
-from bese.networks.ivector import IVector
+from bese.networks.ivector import IVector, Statistics
 from bese.networks.network import SpeakerNetwork
-from bese.storage.model_file import FINAL, ModelFile
-from bese.training.checkpoints import Checkpoints
+from bese.objectives.em import EmSettings, FactorSums, Mixture, fitted_mixture, mixture_sums, split_heaviest
+from bese.progress import track
 from bese.training.checks import check_collectives, check_device
-from bese.training.conf import Conf
-from bese.training.em_steps import EmSteps
-from bese.training.history import History, status_line
-from bese.training.identity import finished_run, refuse_if_changed
-from bese.training.trainer import Validate
-from bese.training.world import World
+from bese.training.history import Record, status_line
+from bese.training.loader import Loader
+from bese.training.pieces import Pieces, cut_up
+from bese.training.run import StepRun
 
 log = logging.getLogger(__name__)
+Result = TypeVar("Result")
+ITERATIONS_PER_SPLIT = 4
+FEWEST_FRAMES_PER_COMPONENT = 10
+KEPT_STATISTICS_BYTES = 2 << 30  # more than this are computed again in each iteration
 
 
 @dataclass
-class EmTrainer:
-    folder: Path
-    conf: Conf
-    inputs: dict[str, Any]
-    network: SpeakerNetwork
+class EmTrainer(StepRun):
+    """Ranks share out the batches. Nothing is random but what the seed decides, so a run resumes after any step."""
+
     corpus: Corpus
-    world: World
-    make_validation: Callable[[], Validate] | None = None
+    trained: SpeakerNetwork
 
     def __post_init__(self) -> None:
-        self.checkpoints = Checkpoints(self.folder)
-        self.step, self.seconds = 0, 0.0
-        self.history: History | None = None
-        self.validate: Validate | None = None
+        super().__post_init__()
+        corpus, conf, device = self.corpus, self.conf, self.world.device
+        assert isinstance(conf.objective, EmSettings) and isinstance(self.trained.encoder, IVector)
+        self.settings, self.seed, self.model = conf.objective, conf.seed, self.trained.encoder
+        self.loader, self.total = Loader(device, conf.run.workers), len(self.plan())
+        self.fbank = self.trained.feature_module().to(device) if corpus.has_audio else None
+        frames = corpus.fbank.frames_in(self.settings.longest_seconds)
+        self.rows = cut_up(corpus.speech.lengths, corpus.fbank.samples_for(frames) if corpus.has_audio else frames)
+        self.sample: Tensor | None = None
+        self.kept: list[Statistics] | None = None
 
-    def run(self) -> int:
-        """The exit status: 0 when the model is written, 128 + n when signal n stopped the run."""
-        with noting_signals() as requests, ExitStack() as stack, torch.no_grad(), full_precision():
-            self.world.on_leader(lambda: stack.enter_context(sole_writer(self.folder)))
-            if self.world.on_leader(self._is_finished):
-                log.info(f"{self.folder / FINAL}: already trained")
-                return 0
-            self._resume(stack)
-            assert isinstance(self.network.encoder, IVector)
-            steps = EmSteps(self.corpus, self.conf, self.network.encoder.to(self.world.device), self.world)
-            steps.requests, plan, began = requests, steps.plan(), time.monotonic() - self.seconds
-            log.info(
-                f"Training an i-vector extractor in {len(plan)} steps on {self.world.size} x {self.world.device.type}"
-            )
-            try:
-                for step in plan[self.step :]:
-                    self.record = step()
-                    self.step, self.seconds = self.step + 1, time.monotonic() - began
-                    self.world.on_leader(lambda: self._save(len(plan)))
-            except Interrupted as stop:
-                log.warning(f"Stopped by {signal.Signals(stop.args[0]).name}. The same command resumes from here.")
-                return 128 + stop.args[0]
-            except torch.OutOfMemoryError:
-                raise BeseError(
-                    f"{self.world.device}: is out of memory. Check that nothing else uses it, or lower "
-                    "encoder.components or encoder.embedding_dim."
-                ) from None
-            self.world.on_leader(self._write_model)
-        return 0
+    @property
+    def network(self) -> SpeakerNetwork:
+        return self.trained
 
-    def _description(self) -> dict[str, Any]:
-        return {"conf": self.conf.plain(), "inputs": self.inputs, "steps": self.step, "seconds": round(self.seconds, 1)}
-
-    def _is_finished(self) -> bool:
-        if (before := finished_run(self.folder, "front")) is None:
-            return False
-        refuse_if_changed(self.folder, before, self.conf, self.inputs, 1)
-        return True
-
-    def _prepare_validation(self) -> None:
-        self.validate = None if self.make_validation is None else self.make_validation()
-
-    def _resume(self, stack: ExitStack) -> None:
-        self.world.on_leader(self._prepare_validation)
-        state = self.world.on_leader(self.checkpoints.newest)
+    def start(self, state: dict[str, Any] | None) -> None:
+        world = self.world
         if state is not None:
-            refuse_if_changed(self.folder, state["run"], self.conf, self.inputs, 1)
             self.network.load_state_dict(state["em_weights"])
-            self.step, self.seconds = state["step"], state["run"]["seconds"]
-            log.info(f"Resuming at step {self.step}")
         if self.conf.run.checks:
-            self.world.on_all(lambda: check_device(self.world.device))
-            check_collectives(self.world)
-        if self.world.leads:
-            write_conf(self.folder / "conf.yaml", self.conf.plain())
-            history = History(self.folder, state["history"] if state else [], self.step)
-            self.history = stack.enter_context(closing(history))
+            world.on_all(lambda: check_device(world.device))
+            check_collectives(world)
+        self.model.to(world.device)
+        log.info(f"Training an i-vector extractor in {self.total} steps on {world.size} x {world.device.type}")
 
-    def _save(self, total: int) -> None:
+    def take_steps(self) -> None:
+        began = time.monotonic() - self.seconds
+        try:
+            with torch.no_grad(), full_precision():
+                for step in self.plan()[self.step :]:
+                    record = step()
+                    self.step, self.seconds = self.step + 1, time.monotonic() - began
+                    self.world.on_leader(partial(self._record, record))
+        except torch.OutOfMemoryError:
+            raise BeseError(
+                f"{self.world.device}: is out of memory. Check that nothing else uses it, or lower "
+                "encoder.components or encoder.embedding_dim."
+            ) from None
+
+    def _record(self, record: Record) -> None:
         assert self.history is not None
-        if self.step == total and self.validate is not None:
-            self.record |= self.validate(self.network)
-        self.history.add({"step": self.step, **self.record})
-        log.info(f"Step {self.step} of {total}: {status_line(self.record)}")
-        weights = {name: each.cpu() for name, each in self.network.state_dict().items()}
-        state = {"step": self.step, "run": self._description(), "history": self.history.records, "em_weights": weights}
-        self.checkpoints.save(state, True, self.conf.run.keep_checkpoints)
+        if self.step == self.total and self.validate is not None:
+            record |= self.validate(self.network)
+        self.history.add({"step": self.step, **record})
+        log.info(f"Step {self.step} of {self.total}: {status_line(record)}")
+        self.save({"em_weights": {name: each.cpu() for name, each in self.network.state_dict().items()}})
 
-    def _write_model(self) -> None:
-        ModelFile(self.network, {"front": self._description()}).save(self.folder / FINAL)
-        log.info(f"Wrote {self.folder / FINAL} after {self.step} steps and {self.seconds:.0f} s")
+    def plan(self) -> list[Callable[[], Record]]:
+        return [
+            self._grow_mixture,
+            *[partial(self._refit_mixture, full=False)] * self.settings.diagonal_iterations,
+            *[partial(self._refit_mixture, full=True)] * self.settings.full_iterations,
+            *[self._refit_loadings] * self.settings.iterations,
+        ]
+
+    def _on_all(self, work: Callable[[], Result]) -> Result:
+        return self.world.on_all(lambda: self.requests.interruptibly(work))
+
+    def _features(self, rows: np.ndarray, title: str) -> Iterator[tuple[Tensor, Tensor]]:
+        pieces = Pieces(self.corpus, rows)
+        mine = range(self.world.rank, len(pieces), self.world.size)
+        with closing(self.loader.load(pieces, mine)) as loaded:
+            for item in filter(None, track(loaded, title, len(mine))):
+                speech, lengths = (each.to(self.world.device, non_blocking=True) for each in item)
+                yield speech if self.fbank is None else self.fbank(speech), lengths
+
+    def _draw_sample(self) -> Tensor:
+        """This rank's frames for the mixture, on the host: every few frames of as many random pieces as it takes."""
+        stride, rows = self.settings.frame_stride, np.random.default_rng(self.seed).permutation(self.rows)
+        frames = rows[:, 2].cumsum() / stride / (self.corpus.fbank.shift_samples if self.corpus.has_audio else 1)
+        parts = [torch.zeros(0, self.model.cepstra.dim)]
+        for features, lengths in self._features(rows[: frames.searchsorted(self.settings.ubm_frames) + 1], "sampling"):
+            real = torch.arange(0, features.shape[1], stride) < lengths.cpu()[:, None]
+            parts.append(self.model.cepstra(features, lengths)[:, ::stride].cpu()[real])
+        return torch.cat(parts)
+
+    def _mixture_step(self, ubm: Mixture, full: bool) -> tuple[Mixture, Record]:
+        if self.sample is None:
+            self.sample = self._on_all(self._draw_sample)
+        count, components = sum(self.world.collect(len(self.sample))), len(self.model.weights)
+        if count < FEWEST_FRAMES_PER_COMPONENT * components:
+            raise BeseError(
+                f"{self.corpus.sources.speech}: gives {count} frames, too few for {components} components. "
+                "Add speech, lower encoder.components or objective.frame_stride, or raise objective.ubm_frames."
+            )
+        sums, likelihood = map(self.world.total, self._on_all(partial(mixture_sums, self.sample, ubm, full)))
+        return fitted_mixture(sums, ubm.means.shape[1], full), {"ubm_log_likelihood": float(likelihood) / count}
+
+    def _mixture(self) -> Mixture:
+        return Mixture(self.model.weights, self.model.means, self.model.whiteners)
+
+    def _keep(self, ubm: Mixture) -> None:
+        self.world.follow_leader(ubm := Mixture(*(each.contiguous() for each in ubm)))
+        for old, new in zip(self._mixture(), ubm, strict=True):
+            old.copy_(new)
+        self.model.changed()
+
+    def _grow_mixture(self) -> Record:
+        generator, components = torch.Generator().manual_seed(self.seed), len(self.model.weights)
+        ubm, record = self._mixture_step(Mixture(*(each[:1] for each in self._mixture())), full=False)
+        while len(ubm.weights) < components:
+            ubm = split_heaviest(ubm, components, generator)
+            for _ in range(ITERATIONS_PER_SPLIT):
+                ubm, record = self._mixture_step(ubm, full=False)
+        self._keep(ubm)
+        return record
+
+    def _refit_mixture(self, full: bool) -> Record:
+        ubm, record = self._mixture_step(self._mixture(), full)
+        self._keep(ubm)
+        return record
+
+    def _statistics(self) -> Iterator[Statistics]:
+        if self.kept is not None:
+            yield from self.kept
+            return
+        rows, kept = self.rows[np.argsort(-self.rows[:, 2], kind="stable")[: self.settings.utterances]], []
+        fits = len(rows) * self.model.means.nbytes <= KEPT_STATISTICS_BYTES * self.world.size
+        for features, lengths in self._features(rows, "statistics"):
+            yield (statistics := self.model.statistics(features, lengths))
+            kept += [statistics] * fits
+        self.kept = kept if fits else None
+
+    def _refit_loadings(self) -> Record:
+        self.sample, sums = None, FactorSums(self.model)
+
+        def add_all() -> None:
+            for statistics in self._statistics():
+                sums.add(statistics)
+
+        self._on_all(add_all)
+        for each in sums.tensors():
+            self.world.total(each)
+        if not sums.totals[0]:
+            raise BeseError(f"{self.corpus.sources.speech}: its longest utterances are silent. Remove them.")
+        evidence = sums.update()
+        self.world.follow_leader([self.model.loadings.data])  # the sign of an eigenvector may differ between devices
+        return {"evidence": evidence}

@@ -46,9 +46,8 @@ class EncodedBatches(Batches):
             yield Batch(list(chosen.to(self.world.device, non_blocking=True)))
 
     def _encoded(self, start: int, stop: int) -> Iterator[Batch]:
-        for batch in super().between(start, stop):
-            yield Batch([self._rows(view) for view in batch.views])
+        return (Batch(batch.views) for batch in super().between(start, stop))
 
     @torch.no_grad()
-    def _rows(self, features: Tensor) -> Tensor:
+    def fixed(self, features: Tensor) -> Tensor:
         return self.frozen.estimator_rows(features)  # in float32, as at extraction

@@ -6,6 +6,8 @@ sample in the recording, and the face is looked up there.
 
 import hashlib
 import logging
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -19,7 +21,7 @@ from bese.formats.locations import read_resolved
 from bese.formats.segments import parse_segment
 from bese.formats.text import read_table
 from bese.networks.framewise import FRAMES_PER_POSITION
-from bese.objectives.audiovisual import FaceObjective, FaceSettings
+from bese.objectives.objective import Sampling, View
 from bese.speech.clips import SpeechClips
 from bese.training.conf import Conf
 from bese.training.crops import ORDER, PLACES, STEP, Crops, RawBatch
@@ -78,16 +80,21 @@ class Faces:
 
 
 class FaceCrops(Crops):
-    def __init__(self, corpus: Corpus, conf: Conf, objective: FaceObjective, positions: range) -> None:
-        super().__init__(corpus, conf, objective.views, positions, by_speaker=False)
-        assert isinstance(conf.objective, FaceSettings)
-        self.faces, self.synchronous = Faces(corpus, conf.objective.face_rate), objective.synchronous
+    def __init__(self, corpus: Corpus, conf: Conf, views: Sequence[View], positions: range, sampling: Sampling) -> None:
+        super().__init__(corpus, conf, views, positions, by_speaker=False)
+        self.faces, self.synchronous = Faces(corpus, sampling.face_rate), sampling.partner == "moving_face"
         self.steps_per_epoch = len(self.faces.usable) // self.batch_size
         if not self.steps_per_epoch:
             raise BeseError(
                 f"{self.faces.path}: has faces for {len(self.faces.usable)} utterances, fewer than one batch of "
                 f"{self.batch_size}. Add some, or lower train.batch_size."
             )
+
+    def describe(self) -> str:
+        return f"{len(self.faces.usable)} utterances with faces of {self.faces.dim} values"
+
+    def inputs(self) -> dict[str, Any]:
+        return {"faces": self.faces.summary()}
 
     def _batch(self, step: int) -> RawBatch:
         epoch, place = divmod(step, self.steps_per_epoch)

@@ -1,15 +1,16 @@
 """The optimiser and its learning rate."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from bese.networks.encoder import ParameterGroup
 from bese.training.conf import TrainSettings
 
 MOMENTUM = 0.9
+LR_FACTOR = "lr_factor"  # of a parameter group. Checkpoints from before there were groups lack it
 
 
 def learning_rate(settings: TrainSettings, step: int, steps_per_epoch: int, total_steps: int) -> float:
@@ -34,8 +35,8 @@ def orthogonalise(matrix: Tensor) -> Tensor:
 class Muon(torch.optim.Optimizer):
     """Momentum, orthogonalised (Jordan et al., 2024). torch's own takes no convolution kernels."""
 
-    def __init__(self, parameters: Iterable[Tensor], lr: float, weight_decay: float, precision: torch.dtype) -> None:
-        super().__init__(parameters, {"lr": lr, "weight_decay": weight_decay})
+    def __init__(self, groups: list[dict[str, Any]], lr: float, weight_decay: float, precision: torch.dtype) -> None:
+        super().__init__(groups, {"lr": lr, "weight_decay": weight_decay})
         self.precision = torch.bfloat16 if precision == torch.bfloat16 else torch.float32
 
     @torch.no_grad()
@@ -54,21 +55,26 @@ class Muon(torch.optim.Optimizer):
 
 
 def build_optimisers(
-    parameters: list[Tensor], settings: TrainSettings, precision: torch.dtype
+    groups: list[ParameterGroup], settings: TrainSettings, precision: torch.dtype
 ) -> list[torch.optim.Optimizer]:
     """Muon takes the matrices and kernels when chosen; Adam takes whatever is left. The others take everything."""
+
+    def chosen(matrices: bool | None = None, **options: float) -> list[dict[str, Any]]:
+        return [
+            {
+                "params": [each for each in group.parameters if matrices in (None, each.ndim > 1)],
+                LR_FACTOR: 1.0 if group.lr is None else group.lr / settings.lr,
+                **options,
+            }
+            for group in groups
+        ]
+
+    lr, decay = settings.lr, settings.weight_decay
     if settings.optimiser == "rmsprop":
-        return [torch.optim.RMSprop(parameters, settings.lr, weight_decay=settings.weight_decay)]
+        return [torch.optim.RMSprop(chosen(), lr, weight_decay=decay)]
     if settings.optimiser == "sgd":
-        decayed: dict[str, Any] = {
-            "params": [each for each in parameters if each.ndim > 1],
-            "weight_decay": settings.weight_decay,
-        }
-        biases_and_norms: dict[str, Any] = {"params": [each for each in parameters if each.ndim <= 1]}
-        return [torch.optim.SGD([decayed, biases_and_norms], settings.lr, MOMENTUM)]
-    muon = settings.optimiser == "muon"
-    rest = [each for each in parameters if not (muon and each.ndim > 1)]
-    adam = torch.optim.AdamW(rest, settings.lr, weight_decay=settings.weight_decay, fused=True)
-    if not muon:
-        return [adam]
-    return [adam, Muon([each for each in parameters if each.ndim > 1], settings.lr, settings.weight_decay, precision)]
+        return [torch.optim.SGD([*chosen(True, weight_decay=decay), *chosen(False)], lr, MOMENTUM)]
+    if settings.optimiser == "adam":
+        return [torch.optim.AdamW(chosen(), lr, weight_decay=decay, fused=True)]
+    adam = torch.optim.AdamW(chosen(False), lr, weight_decay=decay, fused=True)
+    return [adam, Muon(chosen(True), lr, decay, precision)]

@@ -14,7 +14,7 @@ from torch import Tensor
 
 from bese.errors import BeseError
 from bese.hardware import choose_device
-from bese.jobs.signals import die_with_parent
+from bese.jobs.signals import Interrupted, die_with_parent
 from bese.training.launch import LAUNCHER_VARIABLE
 
 Result = TypeVar("Result")
@@ -117,6 +117,10 @@ def join_world(device_name: str) -> Iterator[World]:
     dist.init_process_group(GPU_BACKENDS if device.type == "cuda" else "gloo", timeout=PATIENCE)
     if dist.get_rank() > 0:
         logging.getLogger("bese").setLevel(logging.ERROR)
-    yield World(device, dist.get_rank(), size)
+    try:
+        yield World(device, dist.get_rank(), size)
+    except Interrupted:  # all ranks stop in step
+        dist.destroy_process_group()
+        raise
     # Not after an error: NCCL would wait here for ranks that are waiting for this one, and the error would not show.
     dist.destroy_process_group()

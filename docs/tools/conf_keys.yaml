@@ -19,11 +19,11 @@ conf:
     - Unknown keys, repeated keys and values out of range are errors.
 
     The sections are [`encoder`](#encoder) and [`fbank`](#fbank) in a front conf, [`estimator`](#estimator) in a back conf,
-    and [`objective`](#objective), [`augment`](#augment), [`clusters`](#clusters), [`train`](#train) and [`run`](#run) in both.
+    and [`objective`](#objective), [`augment`](#augment), [`clusters`](#clusters), [`cache`](#cache), [`train`](#train) and [`run`](#run) in both.
   seed: fixes the initial weights, the order of the data and every augmentation
 
 encoder:
-  ABOUT: The network that turns features into an embedding. `type` is `resnet` unless you name another of those below.
+  ABOUT: The network that turns features into an embedding. `type` is `resnet` unless you name another of those below, or [your own](../train/your-own.md).
   embedding_dim: the embedding's size
   input_norm: "what is removed from each utterance's features. `mvn`: each band's mean and variance; `mean`: each band's mean; `level`: one mean over all bands"
   spectrum_kept: with `level`, the share of the long-term spectrum that stays; 0 equals `mean`
@@ -42,6 +42,17 @@ encoder:
   framewise.ABOUT: Four convolutions that hear 80 ms to each side of a moment, for `disent`.
   framewise.channels: the width of the convolutions
   framewise.hidden_dim: the width of the layer before the embedding
+  pretrained.ABOUT: A [pretrained speech model](../train/pretrained.md) under an MHFA head. It ignores `input_norm`.
+  pretrained.model: a WavLM, HuBERT, wav2vec 2.0 or Whisper, as `OWNER/REPO[@REVISION]` on the Hugging Face hub or as a folder
+  pretrained.layers: the transformer layers to keep; by default, all
+  pretrained.model_lr: those layers' own learning rate; at 0 they are frozen. This and the next two may change with `--init`
+  pretrained.anchor: the weight of the layers' distance from where the run began, with it and the loss each scaled to 1
+  pretrained.dropout: the share of the frames' dimensions that a crop loses in training
+  pretrained.heads: of the attention
+  pretrained.key_dim: the size of its keys
+  pretrained.value_dim: the size of its values
+  pretrained.deviation: each head gives its values' deviation as well as their mean
+  pretrained.architecture: filled in from the model's `config.json`
   ivector.ABOUT: The [i-vector](../background/baselines.md#the-i-vector). It goes with the objective [`em`](#em).
   ivector.components: the Gaussians of the mixture
   ivector.cepstra: the number of MFCCs
@@ -170,6 +181,12 @@ clusters:
   neighbours: also draw partners from this many nearest clusters
   own_cluster: "`false` draws them from the neighbours only, since a cluster is often one recording"
   queue_size: above 0, the partner is a stored output of one of the last so many utterances, not a new crop. For `simclr` and `bootstrap`
+
+cache:
+  ABOUT: Keeps [a frozen pretrained model's frames](../train/pretrained.md#on-a-cpu) on disk, and cuts the crops from those.
+  copies: the distorted copies of each utterance at each speed; 0 keeps no frames
+  seconds: the length of a copy, and so of the longest crop
+  hours: the most that all copies may last together; random utterances are left out to meet it
 
 train:
   ABOUT: The batch, the optimiser and the length of the run.

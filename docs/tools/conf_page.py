@@ -13,8 +13,9 @@ from bese.features.options import FbankOptions
 from bese.networks.encoder import EncoderSettings
 from bese.networks.registry import ENCODERS
 from bese.objectives.objective import ObjectiveSettings
+from bese.objectives.registry import OBJECTIVES, WITH_OWN_LOOPS
 from bese.settings import Settings
-from bese.training.conf import OBJECTIVE_SETTINGS, BackConf, FrontConf
+from bese.training.conf import BackConf, FrontConf
 
 MEANINGS = Path(__file__).with_name("conf_keys.yaml")
 LIMITS = {"minimum": "≥", "exclusiveMinimum": ">", "maximum": "≤", "exclusiveMaximum": "<"}
@@ -53,9 +54,10 @@ def sections() -> dict[str, tuple[type[Settings], Kinds]]:
     for name, kind in (back | front).items():
         if isinstance(kind, type) and issubclass(kind, Settings):
             found[name] = kind, {} if back.get(name, kind) is kind else {"back": back[name]}
+    objectives = {name: kind.settings_type for name, kind in (OBJECTIVES | WITH_OWN_LOOPS).items()}
     return found | {
-        "encoder": (EncoderSettings, {name: settings for name, (settings, _) in ENCODERS.items()}),
-        "objective": (ObjectiveSettings, {**OBJECTIVE_SETTINGS, "mls": back["objective"]}),
+        "encoder": (EncoderSettings, {name: kind.settings_type for name, kind in ENCODERS.items()}),
+        "objective": (ObjectiveSettings, {**objectives, "mls": back["objective"]}),
         "fbank": (FbankOptions, {}),
     }
 

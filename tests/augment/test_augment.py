@@ -9,8 +9,8 @@ from bese.augment.spectral import NATS_PER_DB, SpectralAugment
 from bese.augment.synthetic import generated_noises, simulated_rooms
 from bese.augment.waveform import change_speed, distort, distort_one
 from bese.clips.clips import MemoryClips
-from bese.features.fbank import Fbank
 from bese.features.options import FbankOptions
+from bese.networks.fbank import Fbank
 from tests.corpus_trees import tone, voice
 
 SPEECH = MemoryClips([voice(speaker, 0, 1) for speaker in range(4)])

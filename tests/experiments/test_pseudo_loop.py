@@ -93,6 +93,7 @@ def test_it_stops_when_the_clusters_have_settled(loop, tmp_path):
 
 def test_each_speed_has_its_own_classes_and_a_large_set_goes_through_kmeans(loop, tmp_path, monkeypatch):
     monkeypatch.setattr(pseudo_labels, "MOST_TO_LINK", 8)
+    monkeypatch.setattr(pseudo_labels, "MOST_VALUES_TO_LINK", 0)
     with mock.patch.object(Aam, "forward", autospec=True, side_effect=Aam.forward) as forward:
         loop("x", objective={"rounds": 1}, augment={"speeds": [0.9, 1.1]})
     classes = np.concatenate([call.args[1].groups for call in forward.call_args_list])

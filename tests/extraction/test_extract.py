@@ -8,8 +8,8 @@ import torch
 
 from bese.audio.read import read_audio
 from bese.datadirs.datadir import DataDir
-from bese.features.fbank import Fbank
 from bese.features.options import FbankOptions
+from bese.networks.fbank import Fbank
 from bese.networks.network import SpeakerNetwork
 from bese.networks.resnet import ResNetSettings
 from bese.storage.model_file import ModelFile

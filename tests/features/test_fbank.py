@@ -5,8 +5,8 @@ import pytest
 import torch
 
 from bese.errors import BeseError
-from bese.features.fbank import Fbank
 from bese.features.options import FbankOptions, read_fbank_conf
+from bese.networks.fbank import Fbank
 from tests.corpus_trees import voice, write_audio, write_tables
 
 

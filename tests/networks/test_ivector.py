@@ -14,14 +14,14 @@ from torchaudio.functional import compute_deltas, sliding_window_cmn
 
 import bese
 from bese.conf_files import read_conf
-from bese.features.fbank import Fbank
 from bese.features.options import FbankOptions
 from bese.networks import mixture
 from bese.networks.cepstra import Cepstra
+from bese.networks.fbank import Fbank
 from bese.networks.ivector import IVector, IVectorSettings, Statistics
 from bese.networks.padding import padded
 from bese.objectives import em
-from bese.training import em_steps
+from bese.training import em_trainer
 from tests import tiny
 from tests.spoken import spoken
 
@@ -109,7 +109,7 @@ def test_the_posterior_follows_its_equations(random_model):
 def test_padding_changes_nothing(random_model):
     log_mel, lengths = torch.randn(3, 400, 5), [400, 330, 20]
     random_model.cepstra.mean_window = 50
-    with padded(random_model, torch.tensor(lengths), 400):
+    with padded(torch.tensor(lengths), 400):
         together = random_model(log_mel).levels
     alone = [random_model(row[None, :length]).levels for row, length in zip(log_mel, lengths, strict=True)]
     torch.testing.assert_close(together, torch.cat(alone), atol=1e-4, rtol=1e-3)
@@ -140,7 +140,7 @@ def test_it_is_a_front_end_like_any_other_and_resumes_to_the_same_bits(cli, spee
     assert "already trained" in cli("train-front", speech, model, "--conf", conf).err
     assert "other settings" in cli("train-front", speech, model, "--conf", conf, "--set=seed=1", status=1).err
 
-    monkeypatch.setattr(em_steps, "KEPT_STATISTICS_BYTES", 0)
+    monkeypatch.setattr(em_trainer, "KEPT_STATISTICS_BYTES", 0)
     update = em.FactorSums.update
     with monkeypatch.context() as patch:
         patch.setattr(em.FactorSums, "update", lambda self: (os.kill(os.getpid(), signal.SIGTERM), update(self))[1])

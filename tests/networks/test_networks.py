@@ -7,11 +7,11 @@ import torch
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from bese.audio.resample import resample
-from bese.features.fbank import Fbank
 from bese.features.options import FbankOptions
 from bese.networks import estimator as estimator_module
 from bese.networks.ecapa import EcapaSettings
 from bese.networks.estimator import EstimatorSettings, decorrelating_axes
+from bese.networks.fbank import Fbank
 from bese.networks.logmel import LogMelSettings
 from bese.networks.network import SpeakerNetwork
 from bese.networks.quality import Quality

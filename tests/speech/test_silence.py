@@ -9,8 +9,8 @@ from bese.audio.silence import may_hold_silence, silent_spans, without_silence
 from bese.audio.spans import joined
 from bese.augment.corpus import Corpus, Sources
 from bese.export.speech import listening_to_speech
-from bese.features.fbank import Fbank
 from bese.features.options import FbankOptions
+from bese.networks.fbank import Fbank
 from bese.objectives.objective import Objective
 from bese.speech.selection import select
 from bese.storage.model_file import ModelFile

@@ -31,6 +31,11 @@ def test_every_shipped_conf_takes_training_steps(speech, faces, front_model, tmp
         tiny.run("train-front", speech, tmp_path, "--conf", path, *(f"--set={each}" for each in small))
         assert ModelFile.load(tmp_path).network.encoder.means.shape == (2, 72)
         return
+    if values.get("encoder", {}).get("type") == "pretrained" or "model_lr" in values.get("encoder", {}):
+        # Their models would be downloaded. test_pretrained.py trains on tiny ones.
+        conf = parse_settings(FrontConf, read_conf(path, ["encoder.type=pretrained"]), path)
+        assert conf.cache.copies == 0 or conf.encoder.model_lr == 0
+        return
     short = ["train.batch_size=4", "augment.crop_seconds=0.2", "augment.rir_seconds=0.05", "run.precision=float32"]
     if values.get("objective", {}).get("type") == "disent":
         short += ["augment.crop_seconds=0.4"]
@@ -64,6 +69,8 @@ def test_the_voxceleb_baselines_follow_their_references():
 
     for path in tiny.ROOT.glob("egs/voxceleb*/conf/*.yaml"):
         if (values := read_conf(path)).get("objective", {}).get("type", "bootstrap") not in ("bootstrap", "mls"):
+            if path.stem == "wavlm_pseudo":
+                continue
             size = {"ivector": 400, "framewise": 1024}.get(values["encoder"]["type"], 512)
             assert values["encoder"]["embedding_dim"] == size, path
             assert path.stem.endswith("_unif") == (values["objective"].get("uniformity") == "within"), path

@@ -5,6 +5,7 @@ import torch
 
 from bese.augment.corpus import Sources
 from bese.experiments.training import TrainingJob
+from bese.networks.encoder import ParameterGroup
 from bese.storage.model_file import ModelFile
 from bese.training.conf import TrainSettings
 from bese.training.optimisers import build_optimisers
@@ -55,7 +56,8 @@ def test_a_supervised_model_goes_on_without_labels(cli, speech, tmp_path):
 
 def test_sgd_has_momentum_and_decays_only_matrices():
     matrix, bias = torch.ones(2, 2), torch.ones(2)
-    (sgd,) = build_optimisers([matrix, bias], TrainSettings(optimiser="sgd", lr=0.2, weight_decay=0.5), torch.float32)
+    settings = TrainSettings(optimiser="sgd", lr=0.2, weight_decay=0.5)
+    (sgd,) = build_optimisers([ParameterGroup([matrix, bias])], settings, torch.float32)
     for _ in range(2):
         matrix.grad, bias.grad = torch.ones(2, 2), torch.ones(2)
         sgd.step()
