@@ -51,7 +51,7 @@ fi
 
 if in_stage 2 "features and packs"; then
   # Filterbanks: each data dir gets a feats.scp, whose arks are in $exp/fbank. Training does not read its own, since it
-  # distorts the audio afresh at every step: take out `train` to save 58 MB an hour for each 40 bands.
+  # distorts the audio afresh at every step: --train-feats false saves 58 MB an hour for each 40 bands.
   for name in train $(utils/list_sets.sh "$data" "$test_sets"); do
     steps/make_fbank.sh --nj "$nj" --cmd "$train_cmd" --fbank-config "$fbank_conf" --update-data-dir "$ours" \
       "$data/$name" "$exp/fbank/$name/log" "$exp/fbank"

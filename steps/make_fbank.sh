@@ -34,8 +34,12 @@ fi
 if [[ -n $update_data_dir && ! -f $data/wav.scp && -f $data/feats.scp ]]; then
   echo "$data has features and no audio: keeping them." >&2
   exit 0
-elif [[ $name = train && ${BESE_PACK:-true} = false ]]; then # run.sh --pack false: disk is short
+elif [[ $name = train && (${BESE_TRAIN_FEATS:-} = false || ${BESE_PACK:-} = false) ]]; then # options of run.sh
   exit 0
+elif [[ $name = train && -n ${BESE_TRAIN_FEATS:-} && -f $data/utt2dur && ! -f $out/feats.scp ]]; then
+  bands=$(sed -n 's/^ *--num[-_]mel[-_]bins=\([0-9]*\).*/\1/p' <"${fbank_config:-/dev/null}" | tail -n 1)
+  size=$(awk -v bands="${bands:-40}" '{ sum += $2 } END { printf "%.2f", sum * 100 * bands * 4 / 1e9 }' <"$data/utt2dur")
+  echo "The training set's features take about $size GB, and no stage reads them. --train-feats false leaves them out." >&2
 fi
 
 job=(bese fbank ${fbank_config:+"--fbank-conf=$fbank_config"} ${BESE_SKIP_BAD:+--skip-bad} ${BESE_NO_PIPES:+--no-pipes})

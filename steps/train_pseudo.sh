@@ -11,6 +11,7 @@ conf=paper_pseudo noise='' rirs='' packs='' valid='' cmd='' ngpu=0 node_rank=${B
 need_arguments 3 "$@"
 [[ $1 != *.onnx ]] || fail "$1: another toolkit's encoder cannot be trained further. Leave out --pseudo-conf."
 need "$1" 3
+bese find-conf --check=loop -- "$conf"
 
 job=(bese train-front --init="$1")
 add_training_options "$2"

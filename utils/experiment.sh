@@ -31,6 +31,34 @@ find_conf() {
   printf -v "$1" %s "$found"
 }
 
+# Usage: find_model VARIABLE     a folder, or a name such as starter or hf://OWNER/REPO, becomes a file
+find_model() {
+  local found=${!1}
+  if [ -d "$found" ]; then
+    found=$found/final.pt
+  elif [[ -n $found && ! -e $found && ($found = hf://* || $found != *[/.]*) ]]; then
+    found=$(bese info --path -- "$found") || exit 1
+  fi
+  printf -v "$1" %s "$found"
+}
+
+# Checks the confs while no work is lost by it, and lets every step import the user's classes that they name.
+check_confs() {
+  local check=(--check=classes) module
+  if [[ $stage -lt 3 && $stop_stage -ge 3 && " ${_given[*]:-}" =~ \ --(front|pseudo|back)[-_]conf ]]; then
+    check=(--check=all)
+  fi
+  if [ "$back_conf" != none ]; then check+=(--back="$back_conf"); fi
+  if [ -n "$init$front_model" ]; then check+=(--continued); fi
+  for module in ${import[@]+"${import[@]}"}; do
+    if [[ $module != */* && ! -e ${module%%.*} && ! -e $module.py && ! -e $module ]]; then module=$_recipe/$module; fi
+    export BESE_IMPORT=${BESE_IMPORT:+$BESE_IMPORT:}$module
+  done
+  BESE_IMPORT=$(bese find-conf --folder="$_recipe/conf" "${check[@]}" ${pseudo_conf:+"--pseudo=$pseudo_conf"} \
+    -- "$front_conf") || exit 1
+  export BESE_IMPORT
+}
+
 conf_name() {
   local name=${1##*/}
   printf '%s' "${name%.*}"
@@ -49,10 +77,8 @@ model_name() {
 name_experiment() {
   skipped_stages=''
   [ -f "$fbank_conf" ] || fail "$fbank_conf: no such conf. Check the path."
-  if [[ $init = starter && ! -e starter ]]; then init=$(bese info --path) || exit 1; fi
-  if [[ $front_model = starter && ! -e starter ]]; then front_model=$(bese info --path) || exit 1; fi
-  if [ -d "$init" ]; then init=$init/final.pt; fi
-  if [ -d "$front_model" ]; then front_model=$front_model/final.pt; fi
+  find_model init
+  find_model front_model
 
   find_conf front_conf
   _front_folder='{}' # stands for the conf's name, which a sweep varies
@@ -81,6 +107,7 @@ name_experiment() {
     model=$back/final.pt
   fi
   if [ "$node_rank" -gt 0 ]; then skipped_stages+=' 5 6 7'; fi
+  check_confs
 }
 
 # For the recipes in egs/. From any later stage too, so that --extra-data is never given in vain.

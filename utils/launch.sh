@@ -6,7 +6,20 @@
 
 # Runs $cmd with the given arguments. Its words are split on spaces and never evaluated.
 launch() {
-  passing_signals bese submit "${cmd:-}" "$@"
+  submit "${cmd:-}" "$@"
+}
+
+# A queue may give a job none of our environment, so the user's modules are named in its command.
+submit() {
+  local words=() word imports=${BESE_IMPORT:-}
+  for word in "$@"; do
+    if [[ $word = bese && -n $imports ]]; then
+      words+=(env "BESE_IMPORT=$imports")
+      imports=''
+    fi
+    words+=("$word")
+  done
+  passing_signals bese submit "${words[@]}"
 }
 
 default_jobs() {
@@ -28,13 +41,13 @@ sharded() {
 
 # Usage: training EXP_DIR COMMAND...     one job, with $ngpu GPUs if any. A queue gets it again while it makes progress.
 training() {
-  local log=$1/log/train.log submit=(bese submit "--checkpoints=$1/checkpoints" "${cmd:-}")
+  local log=$1/log/train.log runner=("--checkpoints=$1/checkpoints" "${cmd:-}")
   shift
   if [ "${node_rank:?}" -gt 0 ]; then log=${log%.log}.node$node_rank.log; fi
   if [ "${ngpu:?}" -gt 0 ]; then
-    passing_signals "${submit[@]}" --gpu "$ngpu" "$log" "$@" --ngpu "$ngpu" --node-rank "$node_rank"
+    submit "${runner[@]}" --gpu "$ngpu" "$log" "$@" --ngpu "$ngpu" --node-rank "$node_rank"
   else
-    passing_signals "${submit[@]}" "$log" "$@" --node-rank "$node_rank"
+    submit "${runner[@]}" "$log" "$@" --node-rank "$node_rank"
   fi
 }
 

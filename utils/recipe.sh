@@ -6,8 +6,9 @@
 #   --data DIR, --exp DIR       where the data dirs are, and where everything else is written
 #   --extra-data DIR            one more data dir to train on; give it once for each
 #   --front-conf CONF           --back-conf CONF (or none): a file, or a name such as laptop. --fbank-conf FILE
-#   --front-model FILE          a trained front end, or another toolkit's .onnx encoder, in place of stage 3
-#   --init [FILE]               start stage 3 from this model's weights, or from the starter model's
+#   --front-model MODEL         a trained front end, another toolkit's .onnx encoder or hf://..., in place of stage 3
+#   --init [MODEL]              start stage 3 from this model's weights, or from the starter model's
+#   --import MODULE             your own module, for one of those two models whose encoder is in it
 #   --utt2spk FILE              speakers of some or all training utterances, for gcl with labels or supervised
 #   --faces FILE                a faces.scp of the training set, for disent and cddl
 #   --pseudo-conf CONF          end stage 3 with the pseudo-label loop, such as laptop_pseudo or paper_pseudo
@@ -21,6 +22,7 @@
 #   --device NAME               auto, cpu or cuda
 #   --ngpu N                    ranks to train with, and GPUs to ask CMD for
 #   --nnodes N                  with --node-rank R, --master-addr HOST and --master-port PORT
+#   --train-feats false         leave out the training set's features, which only Kaldi's tools would read
 #   --pack false                read crops from the audio files, where disk is short
 #   --config FILE               read options from a file of name=value lines
 
@@ -35,13 +37,14 @@ if [ -n "$_script" ]; then set -euo pipefail; fi
 : "${skip_bad=false}" "${no_pipes=false}" "${nj=0}" "${cmd=}" "${device=auto}" "${ngpu=0}" "${pack=true}"
 : "${nnodes=1}" "${node_rank=0}" "${master_addr=127.0.0.1}" "${master_port=29500}"
 : "${train_data=}" "${test_data=}" "${trials=}" "${valid_data=}" "${noise_data=}" "${rir_data=}"
-: "${utt2spk=}" "${faces=}"
+: "${utt2spk=}" "${faces=}" "${train_feats=true}"
+declare -p import >/dev/null 2>&1 || import=()
 
 # Paths in run.sh start from its folder, and those on the command line from the caller's.
 if [ ! "$_recipe" -ef . ]; then
   for _name in corpus_root lists data exp front_conf pseudo_conf back_conf fbank_conf front_model init trials utt2spk faces \
     {train,test,valid,noise,rir}_data; do
-    if [[ ${!_name:-} = [!/]* && ($_name != *_conf || ${!_name} = */*) ]]; then
+    if [[ ${!_name:-} = [!/]* && ${!_name} != hf://* && ($_name != *_conf || ${!_name} = */*) ]]; then
       printf -v "$_name" %s "$_recipe/${!_name}"
     fi
   done
@@ -68,7 +71,7 @@ if [ -n "$_script" ]; then check_options "$@"; fi
 BESE_SKIP_BAD=$(flag "$skip_bad" --skip-bad) BESE_NO_PIPES=$(flag "$no_pipes" --no-pipes)
 export BESE_SKIP_BAD BESE_NO_PIPES BESE_STAGE=$stage BESE_DEVICE=$device BESE_PACK=$pack BESE_NNODES=$nnodes
 export BESE_NODE_RANK=$node_rank BESE_MASTER_ADDR=$master_addr BESE_MASTER_PORT=$master_port
-export BESE_UTT2SPK=$utt2spk BESE_FACES=$faces
+export BESE_UTT2SPK=$utt2spk BESE_FACES=$faces BESE_TRAIN_FEATS=$train_feats
 
 # Within run.sh, steps/NAME is a function that runs the script of that name. So it is found from any working
 # directory, and a signal to run.sh reaches it, which bash would not see to.

@@ -12,7 +12,7 @@ extra_data=()                  # more data dirs to train on; repeat --extra-data
 data=data
 exp=exp
 
-front_conf=conf/bootstrap.yaml # others are in conf/baselines and conf/ablations
+front_conf=conf/bootstrap.yaml # or wav2vec2; others are in conf/baselines and conf/ablations
 pseudo_conf=''                 # such as laptop_pseudo, to end stage 3 with the pseudo-label loop
 back_conf=conf/mls.yaml        # or none, to score the encoder alone
 fbank_conf=conf/fbank.conf
@@ -46,7 +46,7 @@ add_extra_data # their utterances join $data/train
 
 if in_stage 2 "features and packs"; then
   # Filterbanks: each data dir gets a feats.scp, whose arks are in $exp/fbank. Training does not read its own, since it
-  # distorts the audio afresh at every step: take out `train` to save 58 MB an hour for each 40 bands.
+  # distorts the audio afresh at every step: --train-feats false saves 58 MB an hour for each 40 bands.
   for name in train $(utils/list_sets.sh "$data" "$test_sets"); do
     steps/make_fbank.sh --nj "$nj" --cmd "$train_cmd" --fbank-config "$fbank_conf" \
       "$data/$name" "$exp/fbank/$name/log" "$exp/fbank"

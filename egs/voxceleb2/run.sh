@@ -50,7 +50,7 @@ add_extra_data # their utterances join $data/train
 
 if in_stage 2 "features and packs"; then
   # Filterbanks: each data dir gets a feats.scp, whose arks are in $exp/fbank. Training does not read its own, since it
-  # distorts the audio afresh at every step: take out `train` to save about 140 GB.
+  # distorts the audio afresh at every step: --train-feats false saves about 140 GB.
   for name in train $(utils/list_sets.sh "$data" "$test_sets"); do
     steps/make_fbank.sh --nj "$nj" --cmd "$train_cmd" --fbank-config "$fbank_conf" \
       "$data/$name" "$exp/fbank/$name/log" "$exp/fbank"
