@@ -86,6 +86,13 @@ class SpeakerNetwork(nn.Module, AlongTime):
         """The length of that much of the features."""
         return self.fbank.frames_in(seconds) if self.takes_fbank else round(seconds * self.fbank.sample_frequency)
 
+    @property
+    def longest_piece(self) -> int:
+        """The most of the features that the encoder takes at once."""
+        if self.encoder.longest_seconds is not None:
+            return self.steps_in(self.encoder.longest_seconds)
+        return LONGEST_PIECE_FRAMES * (1 if self.takes_fbank else self.fbank.shift_samples)
+
     def seconds_of(self, features: Tensor) -> float:
         if self.takes_fbank:
             return self.fbank.seconds_of(len(features))
@@ -132,8 +139,7 @@ class SpeakerNetwork(nn.Module, AlongTime):
         embeddings only by rounding.
         """
         device = next(self.parameters()).device
-        frame, seconds = 1 if self.takes_fbank else self.fbank.shift_samples, self.encoder.longest_seconds
-        longest = LONGEST_PIECE_FRAMES * frame if seconds is None else self.steps_in(seconds)
+        frame, longest = 1 if self.takes_fbank else self.fbank.shift_samples, self.longest_piece
         split = [features.tensor_split(-(-len(features) // longest)) for features in utterances]
         pieces, rows = [piece for each in split for piece in each], dict[int, Tensor]()
         for batch in batches_by_length([*map(len, pieces)], batch_frames * frame, not self.encoder.masks_padding):

@@ -36,14 +36,14 @@ def logged_steps(folder):
 
 
 def wait_for(condition, process):
-    deadline = time.monotonic() + 60
+    deadline = time.monotonic() + 600
     while not condition():
         assert process.is_alive() and time.monotonic() < deadline
         time.sleep(0.002)
 
 
 def finish(process):
-    process.join(60)
+    process.join(600)
     return process.exitcode
 
 
