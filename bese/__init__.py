@@ -1,20 +1,34 @@
 """Speaker verification trained on unlabelled speech. ``bese.load`` opens a trained model."""
 
+import logging
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bese.errors import BeseError
 
 if TYPE_CHECKING:
-    from bese.api import Comparison, Embedding, Model, load, metrics
+    from bese.api import Model, load, metrics
+    from bese.embeddings.one import Embedding
+    from bese.scoring.identification import Match
+    from bese.tasks.cluster import Grouping
+    from bese.tasks.gallery import Gallery
+    from bese.tasks.verify import Comparison
 
 __version__ = "0.1.0"
-__all__ = ["BeseError", "Comparison", "Embedding", "Model", "load", "metrics"]
+__all__ = ["BeseError", "Comparison", "Embedding", "Gallery", "Grouping", "Match", "Model", "load", "metrics"]
+_HOMES = {
+    "api": "Model load metrics",
+    "embeddings.one": "Embedding",
+    "scoring.identification": "Match",
+    "tasks.cluster": "Grouping",
+    "tasks.gallery": "Gallery",
+    "tasks.verify": "Comparison",
+}
 
 
 def __getattr__(name: str) -> Any:
     """Imports on first use, so that commands without a network never load torch."""
-    if name not in __all__:
-        raise AttributeError(f"module 'bese' has no attribute {name!r}")
-    from bese import api
-
-    return getattr(api, name)
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(import_module(f"bese.{module}"), name)
+    raise AttributeError(f"module 'bese' has no attribute {name!r}")

@@ -15,11 +15,11 @@ from bese.embeddings.one import Embedding
 from bese.model.loading import open_model, save_model, wrap_callable
 from bese.model.pipeline import Pipeline
 from bese.outputs import MODEL, check_output
-from bese.tasks import adapt, calibrate, measure, score, verify
+from bese.tasks import adapt, calibrate, cluster, measure, score, verify
+from bese.tasks.cluster import Grouping
 from bese.tasks.sources import Reading, embedding_of, embeddings_of, is_path
 from bese.tasks.verify import Comparison
 
-__all__ = ["Comparison", "Embedding", "Model", "load", "metrics"]
 log = logging.getLogger(__name__)
 Audio: TypeAlias = Any  # a path, an open file, a file's bytes, an array, or an array paired with its rate
 Recordings: TypeAlias = Any  # a list or dict of audio or embeddings; or a folder, a data dir or an embedding dir
@@ -133,6 +133,25 @@ class Model:
         """
         reading = Reading(sample_rate)
         return Model(calibrate.calibrate(self._pipeline, recordings, trials, speakers, method, score_only, reading))
+
+    def cluster(
+        self,
+        recordings: Recordings,
+        sample_rate: int | None = None,
+        *,
+        speakers: int | None = None,
+        false_accepts: float | None = None,
+        threshold: float | None = None,
+        channel: int | None = None,
+    ) -> Grouping:
+        """Group recordings by speaker. It needs no count, as the model's threshold says who is one speaker.
+
+        Or give one of these: the exact number of `speakers`, a rate of `false_accepts`, or a cosine as `threshold`.
+
+        >>> model.cluster("calls/").utt2spk
+        """
+        reading = Reading(sample_rate, channel)
+        return cluster.cluster(self._pipeline, recordings, speakers, threshold, false_accepts, reading)
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
         """To a file, or as the final.pt of a folder. Only with `force` does it replace a file that is no model.

@@ -49,7 +49,9 @@ def add_commands(commands: Commands) -> None:
     enrolled = "a gallery, a folder with a subfolder for each speaker, a data dir with utt2spk, or embeddings"
     parser.add_argument("enrolled", metavar="ENROLLED", type=source, help=enrolled)
     parser.add_argument("data", metavar="RECORDINGS", type=source, help=f"an audio file, {AUDIO_HELP}")
-    gallery.add_model_option(parser, "model_option", "the same as MODEL; a gallery needs it only if its model has moved")
+    gallery.add_model_option(
+        parser, "model_option", "the same as MODEL; a gallery needs it only if its model has moved"
+    )
     parser.add_argument("--top", metavar="N", type=positive_int, default=1, help="speakers to list (default: 1)")
     stop = parser.add_mutually_exclusive_group()
     stop.add_argument("--threshold", metavar="SCORE", type=finite_float, help="the least score that names a speaker")
