@@ -1,23 +1,47 @@
 """Speaker verification trained on unlabelled speech. ``bese.load`` opens a trained model."""
 
-import logging
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from bese.errors import BeseError
 
 if TYPE_CHECKING:
-    from bese.api import Model, load, metrics
+    from bese.api import Model, load, metrics, train
     from bese.embeddings.one import Embedding
+    from bese.networks.encoder import Encoder, EncoderSettings, Encoding, ParameterGroup
+    from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, Sampling, View
     from bese.scoring.identification import Match
     from bese.tasks.cluster import Grouping
     from bese.tasks.gallery import Gallery
     from bese.tasks.verify import Comparison
 
 __version__ = "0.1.0"
-__all__ = ["BeseError", "Comparison", "Embedding", "Gallery", "Grouping", "Match", "Model", "load", "metrics"]
+__all__ = [
+    "Batch",
+    "BeseError",
+    "Comparison",
+    "Embedding",
+    "Encoder",
+    "EncoderSettings",
+    "Encoding",
+    "Gallery",
+    "Grouping",
+    "Losses",
+    "Match",
+    "Model",
+    "Objective",
+    "ObjectiveSettings",
+    "ParameterGroup",
+    "Sampling",
+    "View",
+    "load",
+    "metrics",
+    "train",
+]
 _HOMES = {
-    "api": "Model load metrics",
+    "api": "Model load metrics train",
+    "networks.encoder": "Encoder EncoderSettings Encoding ParameterGroup",
+    "objectives.objective": "Batch Losses Objective ObjectiveSettings Sampling View",
     "embeddings.one": "Embedding",
     "scoring.identification": "Match",
     "tasks.cluster": "Grouping",

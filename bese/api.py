@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -24,6 +24,7 @@ log = logging.getLogger(__name__)
 Audio: TypeAlias = Any  # a path, an open file, a file's bytes, an array, or an array paired with its rate
 Recordings: TypeAlias = Any  # a list or dict of audio or embeddings; or a folder, a data dir or an embedding dir
 PathLike: TypeAlias = str | os.PathLike[str]
+Conf: TypeAlias = PathLike | Mapping[str, Any]
 
 
 class Model:
@@ -191,3 +192,34 @@ def metrics(scores: Any, labels: Any, p_target: float | Iterable[float] = 0.05) 
     >>> bese.metrics([2.1, 0.3, -1.0], [1, 0, 0])["eer"]
     """
     return measure.measure_arrays(scores, labels, list(p_target) if isinstance(p_target, Iterable) else [p_target])
+
+
+def train(
+    data: Recordings,
+    folder: PathLike,
+    conf: Conf = "laptop",
+    *,
+    back_conf: Conf | None = "laptop_back",
+    pseudo_conf: Conf | None = None,
+    init: PathLike | None = None,
+    noise: Recordings = None,
+    rirs: Recordings = None,
+    valid: PathLike | None = None,
+    sample_rate: int | None = None,
+    device: str = "auto",
+    skip_bad: bool = False,
+) -> Model:
+    """Train a model on unlabelled speech, keeping the work in `folder`. After an interruption, the same call resumes.
+
+    `data` is a data dir, a pack, a folder of audio, or a list of files or of arrays at `sample_rate`. So are `noise`
+    and `rirs`, which are generated if they are not given. `valid` is a data dir with trials, to log an EER on.
+    A conf is a name, a path, or a dict that may have a `base`. `conf` is the front end's. `pseudo_conf` adds the
+    pseudo-label loop, and `back_conf=None` leaves out the back end. `init` is a model to start from.
+
+    >>> model = bese.train("recordings/", "exp/mine", {"base": "laptop", "train": {"steps": 4000}})
+    """
+    from bese.tasks.train import train as task  # it imports torch
+
+    stages: dict[str, Any] = {"back_conf": back_conf, "pseudo_conf": pseudo_conf, "init": init, "valid": valid}
+    audio = {"noise": noise, "rirs": rirs, "sample_rate": sample_rate, "skip_bad": skip_bad}
+    return load(task(data, folder, conf, device=device, **stages, **audio), device)
