@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from statistics import NormalDist
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,18 +12,22 @@ from bese.errors import BeseError
 from bese.scoring.calibration import stored_calibration
 from bese.scoring.clusters import Clusters, centred, find_clusters, is_clear, lowered, neighbourhoods
 from bese.scoring.impostors import DEFAULT_RATE, check_rate, operating_point_of, paired_scores
-from bese.scoring.linkage import Joins, check_count, group_means, joins_of, link
+from bese.scoring.linkage import Joins, check_count, joins_of, link
 from bese.scoring.neighbours import highest_products
 
 # Larger sets are linked by cosine, with the threshold carried over.
 MOST_SCORED = 1000
 PAIRS_TO_CARRY, NEIGHBOURS_TO_CARRY = 10_000, 8
 # How far off the threshold may be on other audio, as a share of its height above the typical stranger.
-DOUBT = 0.3
+# It is less in a larger set, where the widest gaps of all are those between men, women and children.
+DOUBT, FEW_RECORDINGS = 0.4, 20
 # With more groups than this, each meets so many strangers that the threshold may have to rise.
 FEW_GROUPS = 10
-# The share of the folder's own difference from the model's typical stranger that the threshold follows.
-FOLLOWING, ROUNDS = 0.6, 2
+# Where a set's strangers are more alike than the model's, the threshold follows them, by at most this share of that
+# height. A guessed threshold follows at once, and a measured one halfway with this many groups.
+MOST_FOLLOWED, GROUPS_TO_FOLLOW = 0.8, 15
+# The cosine of typical strangers for a supervised encoder, and a threshold that goes with it.
+GUESSED_STRANGERS = 0.15, 0.47
 # Typical log-likelihood ratios of strangers, and of the closest 1 % of them.
 CALIBRATED_STRANGERS = -5.0, 1.0
 GUESSED = (
@@ -57,10 +61,10 @@ def group_voices(embeddings: Embeddings, count: int | None = None, false_accepts
         return find_clusters(embeddings.means, count=count) if count else _group_many(embeddings.means, rule)
     scores, pairs = np.zeros((size, size), np.float32), np.triu_indices(size, 1)
     scores[pairs] = rule.scores(*pairs)
-    joins = joins_of(scores := scores + scores.T)
+    joins = joins_of(scores + scores.T)
     if count is not None:
         return Clusters(joins.cut(size, count=count), None)
-    labels = joins.cut(size, _steadiest_threshold(scores, joins, rule))
+    labels = joins.cut(size, _steadiest_threshold(joins, rule))
     return Clusters(labels, None, GUESSED if rule.guessed and size > 1 else None)
 
 
@@ -70,13 +74,11 @@ def _rule(embeddings: Embeddings, false_accepts: float | None) -> Rule | None:
     rate = check_rate(false_accepts or (point and point.false_accepts) or DEFAULT_RATE)
     if point is not None and (embeddings.model or not point.impostors.guessed):
         impostors = point.impostors
-        return Rule(
-            lambda a, b: impostors.paired(embeddings, embeddings, a, b),
-            impostors.threshold(0.5),
-            impostors.threshold(rate),
-            rate,
-            impostors.guessed,
-        )
+        typical, threshold = impostors.threshold(0.5), impostors.threshold(rate)
+        if impostors.guessed:
+            typical, usual = GUESSED_STRANGERS
+            threshold += usual - impostors.threshold(DEFAULT_RATE)
+        return Rule(partial(impostors.paired, embeddings, embeddings), typical, threshold, rate, impostors.guessed)
     if calibration is None:
         return None
     seconds, variances = embeddings.seconds, embeddings.variances
@@ -90,44 +92,32 @@ def _rule(embeddings: Embeddings, false_accepts: float | None) -> Rule | None:
     return Rule(ratios, typical, threshold + math.log(DEFAULT_RATE / rate), rate)
 
 
-def _steadiest_threshold(scores: np.ndarray, joins: Joins, rule: Rule, sampled: float = 1.0) -> float:
-    """Of the groupings, the one that the most plausible thresholds give. ``sampled`` is the share that is scored."""
-    threshold = _widest_gap(joins, rule, rule.threshold, rule.threshold)
-    for _ in range(ROUNDS):
-        labels = joins.cut(len(scores), threshold)
-        if (groups := int(labels.max()) + 1) == 1:
-            break
-        between = group_means(group_means(scores, labels).T, labels)[np.triu_indices(groups, 1)]
-        low = rule.threshold + FOLLOWING * (float(np.median(between)) - rule.typical) * (groups - 1) / (groups + 2)
-        rarer = rule.rate * min(1.0, FEW_GROUPS * sampled / groups)
-        rise = (_deviations(rarer) - _deviations(rule.rate)) / max(_deviations(rule.rate), 1)
-        threshold = _widest_gap(joins, rule, low, low + rise * (rule.threshold - rule.typical))
-    return threshold
+def _steadiest_threshold(joins: Joins, rule: Rule, sampled: float = 1.0) -> float:
+    """A threshold for the grouping that the most plausible thresholds give. ``sampled`` is the tree's share of the set.
 
+    What is plausible depends on the grouping: on how alike its strangers are, and on how many.
+    """
+    from scipy.special import ndtr, ndtri
 
-def _deviations(rate: float) -> float:
-    return -NormalDist().inv_cdf(rate)
-
-
-def _widest_gap(joins: Joins, rule: Rule, low: float, high: float) -> float:
-    """A threshold between the two joins that most lie between, of those from ``low`` to ``high``, give or take."""
-    from scipy.special import ndtr
-
-    doubt = max(DOUBT * (rule.threshold - rule.typical), 1e-6)
-    heights = np.r_[-np.inf, np.sort(joins.scores), np.inf]
-    shares = ndtr((heights[:, None] - np.linspace(low, high, 9)) / doubt).mean(axis=1)
-    widest = np.diff(shares).argmax()
-    below, above = heights[widest], heights[widest + 1]
-    margin = min((above - below) / 2, doubt)
-    return float(np.clip((low + high) / 2, below + margin, above - margin))
+    height, groups = max(rule.threshold - rule.typical, 1e-6), np.arange(len(joins.scores) + 1, 0, -1)
+    likeness = np.minimum(np.r_[joins.means_between(), 0] - rule.typical, MOST_FOLLOWED * height)
+    low = rule.threshold + likeness * (groups - 1) / (groups - 1 + (1 if rule.guessed else GROUPS_TO_FOLLOW))
+    rarer = rule.rate * np.minimum(1, FEW_GROUPS * sampled / groups)
+    rise = height * (ndtri(rule.rate) - ndtri(rarer)) / max(-ndtri(rule.rate), 1)
+    plausible = low + rise * np.linspace(0, 1, 9)[:, None]
+    above, below = np.r_[np.inf, joins.scores], np.r_[joins.scores, -np.inf]
+    doubt = DOUBT * height * min(1, FEW_RECORDINGS / len(groups)) ** 0.25
+    best = (ndtr((above - plausible) / doubt) - ndtr((below - plausible) / doubt)).mean(axis=0).argmax()
+    margin = min((above[best] - below[best]) / 2, doubt)
+    return float(np.clip(plausible[:, best].mean(), below[best] + margin, above[best] - margin))
 
 
 def _group_many(vectors: np.ndarray, rule: Rule) -> Clusters:
     points = centred(vectors)
     rows = neighbourhoods(points)
     sample = points[rows]
-    cosines, by_cosine = sample @ sample.T, _as_cosine(rule, rows, sample)
-    threshold = _steadiest_threshold(cosines, joins_of(cosines), by_cosine, len(rows) / len(points))
+    by_cosine = _as_cosine(rule, rows, sample)
+    threshold = _steadiest_threshold(joins_of(sample @ sample.T), by_cosine, len(rows) / len(points))
     labels = link(points, threshold)
     if len(rows) < len(points) and is_clear(points, labels):
         labels, threshold = lowered(points, labels, threshold, by_cosine.threshold)
@@ -141,4 +131,4 @@ def _as_cosine(rule: Rule, rows: np.ndarray, sample: np.ndarray) -> Rule:
     a, b = np.r_[a, np.arange(len(rows)).repeat(near.shape[1])], np.r_[b, near.ravel()]
     scores, cosines = np.sort(rule.scores(rows[a], rows[b])), np.sort(np.einsum("nd,nd->n", sample[a], sample[b]))
     typical, threshold = np.interp([rule.typical, rule.threshold], scores, cosines, left=-1.0).tolist()
-    return Rule(rule.scores, typical, threshold, rule.rate)
+    return replace(rule, typical=typical, threshold=threshold)

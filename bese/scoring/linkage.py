@@ -30,6 +30,18 @@ class Joins(NamedTuple):
         assert threshold is not None
         return _components(self.pairs[self.scores >= threshold], size)
 
+    def means_between(self) -> np.ndarray:
+        """Of a whole tree: before each join, the mean score of the pairs of points that are still apart."""
+        group_of = [[point] for point in range(len(self.pairs) + 1)]
+        crossed = np.empty(len(self.pairs))
+        for at, (first, second) in enumerate(self.pairs.tolist()):
+            small, large = sorted((group_of[first], group_of[second]), key=len)
+            crossed[at] = len(small) * len(large)
+            large += small
+            for point in small:
+                group_of[point] = large
+        return ((crossed * self.scores)[::-1].cumsum() / crossed[::-1].cumsum())[::-1]
+
 
 def link(points: np.ndarray, threshold: float | None = None, count: int | None = None) -> np.ndarray:
     """Labels of the rows, which score by their inner product. With a ``count``, the threshold is only a first guess."""
