@@ -20,6 +20,7 @@ from bese.tasks import gallery_model
 from bese.tasks.enrolment import doubts_about, without_repeats
 from bese.tasks.identify import identify
 from bese.tasks.screening import listed, report_problems
+from bese.tasks.search import Hit, search
 from bese.tasks.sources import Reading, collection_at, embeddings_of, is_path, names_embeddings
 
 __all__ = ["Gallery", "is_gallery"]
@@ -91,6 +92,25 @@ class Gallery:
         return list(
             identify(self.pipeline, self.embeddings(), recordings, top, threshold, false_accepts, None, reading)
         )
+
+    def search(
+        self,
+        recordings: Any,
+        sample_rate: int | None = None,
+        *,
+        false_accepts: float | None = None,
+        threshold: float | None = None,
+        index: "str | os.PathLike[str] | None" = None,
+        channel: int | None = None,
+    ) -> list[Hit]:
+        """Where each enrolled person speaks in conversations, best first: `(name, recording, score, times)`.
+
+        The recordings' embeddings are kept in the file `index`, by default in your cache folder, for the next search.
+
+        >>> [(hit.name, hit.recording, hit.times) for hit in people.search("archive/")]
+        """
+        kept = None if index is None else Path(index)
+        return search(self, recordings, kept, false_accepts, threshold, Reading(sample_rate, channel))
 
     def remove(self, name: str) -> None:
         """Forget a person, leaving no trace of the name or the voice in the file.
