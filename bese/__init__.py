@@ -7,6 +7,7 @@ from bese.errors import BeseError
 
 if TYPE_CHECKING:
     from bese.api import Model, load, metrics, train
+    from bese.diarization.result import Diarization
     from bese.embeddings.one import Embedding
     from bese.networks.encoder import Encoder, EncoderSettings, Encoding, ParameterGroup
     from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, Sampling, View
@@ -20,6 +21,7 @@ __all__ = [
     "Batch",
     "BeseError",
     "Comparison",
+    "Diarization",
     "Embedding",
     "Encoder",
     "EncoderSettings",
@@ -42,6 +44,7 @@ _HOMES = {
     "api": "Model load metrics train",
     "networks.encoder": "Encoder EncoderSettings Encoding ParameterGroup",
     "objectives.objective": "Batch Losses Objective ObjectiveSettings Sampling View",
+    "diarization.result": "Diarization",
     "embeddings.one": "Embedding",
     "scoring.identification": "Match",
     "tasks.cluster": "Grouping",

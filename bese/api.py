@@ -11,12 +11,14 @@ import numpy as np
 from bese import plugins, starter
 from bese.adaptation.adapt import DEFAULT_HOURS
 from bese.audio.inputs import several
+from bese.diarization.result import Diarization
 from bese.embeddings.one import Embedding
 from bese.model.loading import open_model, save_model, wrap_callable
 from bese.model.pipeline import Pipeline
 from bese.outputs import MODEL, check_output
-from bese.tasks import adapt, calibrate, cluster, measure, score, verify
+from bese.tasks import adapt, calibrate, cluster, diarize, measure, naming, score, verify
 from bese.tasks.cluster import Grouping
+from bese.tasks.gallery import Gallery
 from bese.tasks.sources import Reading, embedding_of, embeddings_of, is_path
 from bese.tasks.verify import Comparison
 
@@ -104,6 +106,44 @@ class Model:
         """
         reading = Reading(sample_rate, channel)
         return score.score_recordings(self._pipeline, recordings, trials, method, calibrated, reading)
+
+    def diarize(
+        self,
+        audio: Audio,
+        sample_rate: int | None = None,
+        *,
+        speakers: int | None = None,
+        min_speakers: int | None = None,
+        max_speakers: int | None = None,
+        gallery: Gallery | None = None,
+        channel: int | None = None,
+    ) -> Diarization:
+        """Who spoke when in one recording. The number of `speakers` need not be known. A `gallery` names its people.
+
+        >>> for start, end, speaker in model.diarize("meeting.wav").turns:
+        ...     print(start, end, speaker)
+        """
+        count = diarize.Count.of(speakers, min_speakers, max_speakers)
+        return naming.diarize_one_named(self._pipeline, audio, count, gallery, Reading(sample_rate, channel))
+
+    def diarize_many(
+        self,
+        recordings: Recordings,
+        sample_rate: int | None = None,
+        *,
+        speakers: int | None = None,
+        min_speakers: int | None = None,
+        max_speakers: int | None = None,
+        gallery: Gallery | None = None,
+        link: bool = False,
+        channel: int | None = None,
+    ) -> list[Diarization]:
+        """As `diarize`, for each recording. With `link`, a voice has one label in all of them.
+
+        >>> {each.id: each.talk_seconds for each in model.diarize_many("calls/", link=True)}
+        """
+        count = diarize.Count.of(speakers, min_speakers, max_speakers)
+        return naming.diarize_many(self._pipeline, recordings, count, gallery, link, Reading(sample_rate, channel))
 
     def adapt(self, recordings: Recordings, sample_rate: int | None = None, *, hours: float = DEFAULT_HOURS) -> "Model":
         """A new model, fitted to at most `hours` of unlabelled audio.

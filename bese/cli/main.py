@@ -13,6 +13,7 @@ from bese import __version__, plugins
 from bese.cli import (
     adaptation,
     data,
+    diarize,
     embeddings,
     faces,
     models,
@@ -31,7 +32,7 @@ from bese.errors import BeseError
 from bese.files import FULL_DISK, FULL_DISK_CURE
 
 COMMAND_MODULES = (
-    *(verify, speakers, adaptation, models),
+    *(verify, speakers, diarize, adaptation, models),
     *(recipes, training, scores, reports, prepare, data, embeddings, faces),
 )
 # What `bese --help` lists. The other commands are those that the recipes' steps call.

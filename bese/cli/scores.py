@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bese.cli import kinds
+from bese.cli.diarize import add_rttm_options, has_rttm, rttm_metrics
 from bese.cli.parsing import Commands, add_json_option, command, positive_int, probability
 from bese.cli.paths import Output, source
 from bese.errors import BeseError
@@ -43,11 +44,13 @@ def add_commands(commands: Commands) -> None:
     )
     parser.add_argument("--calibrated", action="store_true", help="write log-likelihood ratios (see `bese calibrate`)")
 
-    parser = command(commands, "metrics", metrics, "compute EER, minDCF and Cllr from a score file")
+    parser = command(commands, "metrics", metrics, "compute EER, minDCF and Cllr from scores, or DER from RTTM")
     parser.add_argument(
-        "scores", metavar="SCORES", type=source, help="`ENROL TEST SCORE` or another layout; - reads a pipe"
+        "scores", metavar="SCORES", type=source, help="`ENROL TEST SCORE` or another layout, or RTTM; - reads a pipe"
     )
-    parser.add_argument("trials", metavar="TRIALS", type=source, nargs="?", help="needed unless SCORES has labels")
+    truth = "needed unless SCORES has labels; or the reference RTTM, a file or a folder"
+    parser.add_argument("trials", metavar="TRIALS", type=source, nargs="?", help=truth)
+    add_rttm_options(parser)
     _add_prior_option(parser)
     speakers = parser.add_mutually_exclusive_group()
     speakers.add_argument("--utt2spk", metavar="FILE", type=source, help="add 95 %% intervals by resampling speakers")
@@ -164,6 +167,8 @@ def metrics(args: argparse.Namespace) -> None:
     from bese.tasks.measure import measure_file
 
     _one_pipe(args.scores, args.trials)
+    if has_rttm(args):
+        return rttm_metrics(args)
     result = measure_file(args.scores, args.trials, args.p_target, _speaker_table(args))
     print(json.dumps(result, indent=2) if args.json else describe(result))
 

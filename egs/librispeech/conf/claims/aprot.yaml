@@ -1,3 +1,3 @@
 # The angular prototypical loss in place of the bootstrap, with all else the same.
 base: boot.yaml
-objective: {type: aprot}
+objective: {type: aprot, uniformity: within}
