@@ -7,6 +7,8 @@ import subprocess
 import time
 from pathlib import Path
 
+import pytest
+
 from tests import tiny
 
 # Like Kaldi's, it hands one string to a shell, prints nothing, and dies of any signal without passing it on.
@@ -52,6 +54,18 @@ def copy_checkout(folder):
         shutil.copytree(tiny.ROOT / name, folder / name, symlinks=True, ignore=ignore)
     for name in ("run.sh", "cmd.sh", "path.sh"):
         shutil.copy(tiny.ROOT / name, folder)
+    return folder
+
+
+def released(commit, tmp_path_factory):
+    """A folder with that release, from git history."""
+    folder, git = tmp_path_factory.getbasetemp() / commit, ["git", "-C", str(tiny.ROOT)]
+    if not shutil.which("git") or subprocess.run([*git, "cat-file", "-e", commit], capture_output=True).returncode:
+        pytest.skip("needs the git history")
+    if not folder.exists():
+        folder.mkdir()
+        archive = subprocess.run([*git, "archive", commit], capture_output=True, check=True).stdout
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return folder
 
 

@@ -4,6 +4,8 @@ import copy
 import json
 import multiprocessing
 import pickle
+import runpy
+import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing.reduction import ForkingPickler
 
@@ -11,7 +13,7 @@ import numpy as np
 import pytest
 
 import bese
-from tests import graphs
+from tests import graphs, tiny
 from tests.corpus_trees import write_audio
 from tests.spoken import spoken
 
@@ -106,6 +108,18 @@ def test_a_process_pool(starter):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert pool.submit(starter.compare, *pair).result().score == pytest.approx(expected, rel=1e-4)
     assert starter.compare(*pair).score == expected
+
+
+def test_the_example_does_the_whole_job(people, tmp_path, monkeypatch, capsys):
+    confs = tiny.conf(tmp_path / "front.yaml", train={"steps": 20}), tiny.conf(tmp_path / "back.yaml", tiny.BACK)
+    monkeypatch.setattr(sys, "argv", ["", *map(str, (people, people, tmp_path / "out", *confs))])
+    runpy.run_path(str(tiny.ROOT / "examples/whole_job.py"))
+    measured, grouped = capsys.readouterr().out.splitlines()
+    model, (a, b) = bese.load(tmp_path / "out/calibrated.pt"), np.triu_indices(9, 1)
+    voices = model.embed_many(people)
+    eer = bese.metrics([model.compare(voices[i], voices[j]).score for i, j in zip(a, b, strict=True)], a // 3 == b // 3)
+    assert model.calibrated and measured == f"EER {eer['eer']:.1f} %"
+    assert grouped.startswith(f"{model.cluster(voices).count} speakers")
 
 
 def test_what_is_fitted_is_checked_against_its_model(cli, speech, tmp_path):

@@ -32,10 +32,8 @@ def launcher(real, address):
 
     root = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
     python, here, real, address, root = map(shlex.quote, (sys.executable, __file__, real, address, root))
-    return (
-        f'#!/bin/sh\ncase $1 in\n{" | ".join(HEAVY.split())})\n  [ -n "${{PYTHONPATH:-}}" ] && [ "$PYTHONPATH" != {root} ] ||\n'
-        f'    exec {python} -I -S {here} {address} "$@" ;;\nesac\nexec {real} "$@"\n'
-    )
+    warm = f'[ -n "${{PYTHONPATH:-}}" ] && [ "$PYTHONPATH" != {root} ] || exec {python} -I -S {here} {address} "$@"'
+    return f'case $1 in\n{" | ".join(HEAVY.split())}) {warm} ;;\nesac\nexec {real} "$@"'
 
 
 def ask(address, words):

@@ -106,8 +106,8 @@ def controls(experiments: Sequence[Experiment]) -> Iterator[Table]:
         yield Table(
             "What the back end earns",
             "EER in percent. The back end earns what MLS gains on the encoder's own cosine, which is the cosine column "
-            "where that cell is empty. The predicted variances earn what it gains on one constant variance, and by refusing "
-            "trials, what they gain on refusing those nearest the threshold.",
+            "where that cell is empty. The predicted variances earn what it gains on one constant variance, and by "
+            "refusing trials, what they gain on refusing those nearest the threshold.",
             ["Experiment", "List", "MLS", "Cosine", *(title[0].upper() + title[1:] for title in TITLES.values())],
             lines,
             2,

@@ -22,3 +22,4 @@ sweep boot none "front.objective.lambda=0 front.objective.targets=literal $seeds
 for steps in 3200 12800; do
   for front in boot aprot; do sweep "$front" none "front.train.steps=$steps"; done
 done
+"$here/local/tabulate_claims.py" "$exp"

@@ -1,10 +1,9 @@
-"""What was written against the first release, or stored by it, goes on working. The release comes from git history."""
+"""What was written against a release, or stored by it, goes on working. The release comes from git history."""
 
 import json
 import os
 import re
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -17,9 +16,8 @@ from bese.experiments.sweep import Sweep
 from bese.features.options import read_fbank_conf
 from bese.training.conf import BackConf, FrontConf
 from tests import tiny
-from tests.scripts import Rehearsal, call, copy_checkout, empty_data
+from tests.scripts import Rehearsal, call, copy_checkout, empty_data, released
 
-RELEASE = "c8c1abe"
 LIST_COMMANDS = """
 import argparse, json
 from bese.cli.main import build_parser
@@ -36,12 +34,12 @@ print(json.dumps(dict(walk(build_parser(), "bese"))))
 
 @pytest.fixture(scope="module")
 def release(tmp_path_factory):
-    folder, git = tmp_path_factory.mktemp("release"), ["git", "-C", str(tiny.ROOT)]
-    if not shutil.which("git") or subprocess.run([*git, "cat-file", "-e", RELEASE], capture_output=True).returncode:
-        pytest.skip("needs the git history")
-    archive = subprocess.run([*git, "archive", RELEASE], capture_output=True, check=True).stdout
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    return folder
+    return released("c8c1abe", tmp_path_factory)
+
+
+@pytest.fixture(scope="module", params=["c8c1abe", "fc4a103"])
+def any_release(request, tmp_path_factory):
+    return released(request.param, tmp_path_factory)
 
 
 def declared_options(path):
@@ -52,9 +50,9 @@ def declared_options(path):
     return {name: value for name, value in found.items() if name not in ("given", "root", "recipe", "own_options")}
 
 
-def test_every_command_and_flag(release):
-    old, new = (json.loads(call(sys.executable, "-c", LIST_COMMANDS, cwd=root)) for root in (release, tiny.ROOT))
-    assert "bese run" in new and "bese run" not in old
+def test_every_command_and_flag(any_release):
+    old, new = (json.loads(call(sys.executable, "-c", LIST_COMMANDS, cwd=root)) for root in (any_release, tiny.ROOT))
+    assert "bese enrol" in new and "bese enrol" not in old
     for command, flags in old.items():
         for flag, (_, choices) in flags.items():
             if flag.startswith("-"):
@@ -63,13 +61,14 @@ def test_every_command_and_flag(release):
         assert len(required[1]) <= len(required[0]), command
 
 
-def test_every_script_and_its_options(release, tmp_path):
-    checked = 0
+def test_every_script_and_its_options(any_release, tmp_path):
+    release, checked = any_release, 0
     for old in sorted(release.rglob("*.sh")):
         name = old.relative_to(release)
         assert os.access(tiny.ROOT / name, os.X_OK if os.access(old, os.X_OK) else os.R_OK), name
         if name.name == "run.sh" or name.parts[0] == "steps":
-            options = declared_options(old) | (declared_options(release / "run.sh") if name.name == "run.sh" else {})
+            hands_over = name.name == "run.sh" and "hand_over" in old.read_text()  # to the top-level run.sh
+            options = declared_options(old) | (declared_options(release / "run.sh") if hands_over else {})
             words = [f"--{key.replace('_', '-')}={value}" for key, value in options.items()]
             assert "Usage" in call(tiny.ROOT / name, *words, "--help", cwd=tmp_path)
             checked += len(words)
@@ -85,6 +84,12 @@ def test_every_conf_path(release):
             assert find_conf(path).name == old.name and read_conf(path)
             # The toy confs are not on record, since they never change.
             assert (released_values(find_conf(path)) or read_conf(path)) == read_conf(old), path
+
+
+def test_every_conf_path_of_the_second_release(tmp_path_factory):
+    release = released("fc4a103", tmp_path_factory)
+    for old in (*release.glob("conf/*.yaml"), *release.glob("egs/*/conf/**/*.yaml")):
+        assert read_conf(tiny.ROOT / old.relative_to(release)) == read_conf(old), old
 
 
 def test_each_use_of_a_conf_that_moved(release, tmp_path):

@@ -7,6 +7,10 @@ import shutil
 import subprocess
 import sys
 
+import numpy as np
+import pytest
+from sklearn.metrics import roc_curve
+
 from tests import tiny
 from tests.corpus_trees import voice, write_audio
 from tests.scripts import call, copy_checkout
@@ -23,9 +27,10 @@ def install(folder):
     return site
 
 
+@pytest.mark.slow
 def test_from_a_folder_of_audio_to_a_report_a_sweep_and_the_readme_example(tmp_path):
     site, work = install(tmp_path), tmp_path / "work"
-    env = {**os.environ, "PYTHONPATH": str(site), "PATH": os.defpath}
+    env = {**os.environ, "PYTHONPATH": str(site), "PATH": os.defpath, "BESE_BIN": ""}
 
     def bese(*words, status=0):
         return call(site / "bin/bese", *words, cwd=work, env=env, status=status)
@@ -40,7 +45,13 @@ def test_from_a_folder_of_audio_to_a_report_a_sweep_and_the_readme_example(tmp_p
     options = ["--train-data", "data", "--test-data", "data", "--front-conf", "front", "--back-conf", "back", "--nj", 1]
     assert "exp/data/front/back/report/report.html" in bese("run", *options, "--paper", "voxceleb1")
     trained = work / "exp/data/front/back"
-    assert all(0 <= row["eer"] <= 100 for row in json.loads((trained / "results.json").read_text()))
+    labels = [line.endswith(" target") for line in (trained / "scores/test.trials").read_text().splitlines()]
+    results = json.loads((trained / "results.json").read_text())
+    assert {row["method"] for row in results} == {"cosine", "mls", "euclidean"}
+    for row in results:
+        false_alarms, hits, _ = roc_curve(labels, np.loadtxt(trained / f"scores/test.{row['method']}", usecols=2))
+        assert row["eer"] == pytest.approx(100 * np.interp(1, false_alarms + hits, false_alarms), abs=1e-6)
+        assert row["eer"] < 35  # these four voices are far apart, and chance is 50
 
     bese("init", ".")
     assert "nothing was written" in bese("init", ".", status=1)
