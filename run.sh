@@ -7,6 +7,7 @@ stage=0
 stop_stage=7
 train_data=''            # needs no labels
 extra_data=()            # more dirs to train on; repeat --extra-data DIR for each
+diarize=false            # true if --train-data holds conversations, to cut them into one speaker's turns
 test_data=''
 trials=''                # by default the test dir's, else made from its utt2spk
 valid_data=''            # other speakers, to log an EER on and to choose settings by
@@ -39,6 +40,10 @@ fi
 
 # Given data is looked at from any stage, so that none runs on the copy of some other data.
 if in_stage 1 "data dirs and trials" || [[ -n $train_data && $stage -gt 1 ]]; then
+  if $diarize; then # by the starter model, which saw no labels either
+    steps/diarize.sh --cmd "$cuda_cmd" --ngpu "$ngpu" starter "$train_data" "$data/diarized"
+    train_data=$data/diarized/turns
+  fi
   # Clean copies of your dirs, as $data/{train,test,valid,noise,rirs}.
   if $ours; then
     local/import_data.sh --train "$train_data" --test "$test_data" --trials "$trials" --valid "$valid_data" \

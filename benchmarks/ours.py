@@ -41,7 +41,7 @@ def _trainer(workload: Workload, values: dict[str, Any]) -> Trainer:
     return front_trainer(workload.root / "exp", conf, FbankOptions(), sources, World(torch.device("cpu")))
 
 
-def loader(workload: Workload) -> Work:
+def loader(workload: Workload, on_device_too: bool = True) -> Work:
     crops, steps = _trainer(workload, PAPER).batches.crops, itertools.count()
 
     def work() -> float:
@@ -49,11 +49,16 @@ def loader(workload: Workload) -> Work:
         for step in itertools.islice(steps, 5 * UTTERANCES // BATCH):
             batch = crops[step]
             assert not isinstance(batch, Exception)
-            for view in batch.views:
+            for view in batch.views if on_device_too else ():
                 distort(view, crops.corpus.channels)
         return 5 * UTTERANCES
 
     return work
+
+
+def host_side(workload: Workload) -> Work:
+    """All that is left to the CPU when a GPU distorts: reading crops, mixing noise and drawing rooms."""
+    return loader(workload, on_device_too=False)
 
 
 def step(workload: Workload, precision: str = "bfloat16") -> Work:

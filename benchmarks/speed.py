@@ -27,6 +27,7 @@ from bese.datadirs.datadir import DataDir
 RACES = {
     "loader": ("Augmented pairs of 1.8 s crops, pairs/s", 1, 8.0, peers.loader, ours.loader),
     "babble": ("The same with 3-7 babble talkers on both sides", 1, None, peers.loader_with_our_babble, ours.loader),
+    "host": ("The same, our host side alone, pairs/s", 1, 15.0, peers.loader_with_our_babble, ours.host_side),
     "step32": ("Training step in float32, batch 64, pairs/s", 2, 1.6, peers.step_in_float32, ours.step_in_float32),
     "step": ("The same with both under bfloat16 autocast, pairs/s", 2, None, peers.step, ours.step),
     "fbank": ("Fbank, x real time", 1, 1.5, peers.fbank, ours.fbank),

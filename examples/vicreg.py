@@ -4,7 +4,7 @@ import torch
 from pydantic import Field
 from torch import nn
 
-from bese.objectives.objective import Batch, Losses, Objective, ObjectiveSettings, View
+from bese import Batch, Losses, Objective, ObjectiveSettings, View
 
 
 class VicRegSettings(ObjectiveSettings):

@@ -4,7 +4,7 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
-from bese.networks.encoder import Encoder, EncoderSettings, Encoding
+from bese import Encoder, EncoderSettings, Encoding
 
 
 class LearnedFiltersSettings(EncoderSettings):

@@ -9,6 +9,8 @@ check_options() {
     fail "a recipe or --data brings all of its data. Put other data dirs in $data, or use --train-data at the top level."
   elif [[ -z $train_data && -n $test_data$valid_data$trials ]]; then
     fail "--test-data, --valid-data and --trials go with --train-data."
+  elif [[ ${diarize:-} = true && (-z $train_data || -n $utt2spk$faces) ]]; then
+    fail "--diarize cuts --train-data into new utterances, so it needs that option, and takes no --utt2spk or --faces."
   elif [[ -n ${extra_data[*]+given} && -z $train_data${corpus_root+declared} ]]; then
     fail "--extra-data goes with --train-data, or with a recipe in egs/."
   elif [[ -n $train_data && -z $test_data && $stop_stage -ge 5 ]]; then

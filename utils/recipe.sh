@@ -43,7 +43,7 @@ declare -p import >/dev/null 2>&1 || import=()
 # Paths in run.sh start from its folder, and those on the command line from the caller's.
 if [ ! "$_recipe" -ef . ]; then
   for _name in corpus_root lists data exp front_conf pseudo_conf back_conf fbank_conf front_model init trials utt2spk faces \
-    {train,test,valid,noise,rir}_data; do
+    {train,test,valid,noise,rir}_data audio rttm uem; do
     if [[ ${!_name:-} = [!/]* && ${!_name} != hf://* && ($_name != *_conf || ${!_name} = */*) ]]; then
       printf -v "$_name" %s "$_recipe/${!_name}"
     fi

@@ -1,5 +1,6 @@
 """A rehearsal of front-end training: whether it works on this machine, and what it will take."""
 
+import math
 import resource
 import sys
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ import soundfile
 import torch
 
 from bese.clips.clips import UnpackedClips
+from bese.cores import usable_cores
 from bese.errors import BeseError
 from bese.files import write_lines
 from bese.hardware.drivers import nvidia_driver
@@ -20,9 +22,11 @@ from bese.training.frame_cache import CachedCorpus
 from bese.training.stepper import Stepper
 from bese.training.timing import Timing, time_steps
 from bese.training.trainer import Trainer
+from bese.training.world import local_ranks
 
 STAND_IN_SECONDS, STAND_IN_RATE = 8, 16000
 PACKED_BYTES_PER_SAMPLE = 2
+SPARE_LOADING = 1.5  # for the copy to shared memory, and for batches that are slower than the mean
 
 
 def write_stand_in_data(folder: Path, utterances: int) -> None:
@@ -63,6 +67,7 @@ def examine(trainer: Trainer | EmTrainer, steps: int, real_data: bool) -> Iterat
     alone = f"loader alone {pairs / timing.loader:,.0f}, device alone {pairs / timing.device:,.0f}"
     yield "Speed", f"{pairs / timing.together:,.0f} pairs/s ({alone})"
     yield "Limit", describe_limit(timing, batches.loader.workers, batches.loader.piping)
+    yield "Workers", describe_workers(timing, batches.loader.workers, world.device)
     if real_data or conf.train.steps is not None:
         time = describe_duration(trainer.total * timing.together)
         yield "Expected time", f"{time} for {trainer.total:,} steps, without validation and clustering"
@@ -76,6 +81,14 @@ def describe_limit(timing: Timing, workers: int, piping: bool) -> str:
         return "the device"
     cure = "Enlarge /dev/shm" if piping else "Pack the data on a local disk, give the job more cores, raise run.workers"
     return f"the loader, with {workers} workers a rank. {cure}"
+
+
+def describe_workers(timing: Timing, workers: int, device: torch.device) -> str:
+    if device.type == "cpu":
+        return f"none needed on a CPU; one core loads {timing.device / timing.host:,.1f} times what the network takes"
+    needed = math.ceil(SPARE_LOADING * timing.host / timing.device)
+    cores = f"this job has {usable_cores() // local_ranks()} cores for each"
+    return f"{needed} needed to keep each GPU busy; run.workers is {workers}, and {cores}"
 
 
 def describe_duration(seconds: float) -> str:

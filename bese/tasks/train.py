@@ -40,25 +40,7 @@ def train(
     device: str = "auto",
     skip_bad: bool = False,
 ) -> Path:
-    """Train a model on unlabelled speech. After an interruption, the same call resumes.
-
-    Args:
-        data: a data dir, a pack, a folder of audio, or a list of files or arrays, which is held in memory.
-        folder: where the work is kept, in ``packs``, ``front``, ``pseudo`` and ``back``.
-        conf: the front end's settings: the name of a conf, its path, or a dict, which may have a ``base``.
-        back_conf: the back end's. With None the model has no back end, and gives no variances.
-        pseudo_conf: the pseudo-label loop's, such as ``"laptop_pseudo"``. With None there is no loop.
-        init: a model file to start from, or ``"starter"``. It brings its own encoder and features.
-        noise: recordings to distort with, in any form that ``data`` takes. By default, noise is generated.
-        rirs: room impulse responses, likewise.
-        valid: a data dir with trials, to log an EER on.
-        sample_rate: of arrays.
-        device: ``auto``, ``cpu``, ``cuda`` or ``cuda:N``.
-        skip_bad: leave out the unreadable files of a folder or data dir.
-
-    Example:
-        >>> model = bese.train("recordings/", "exp/mine", {"base": "laptop", "train": {"steps": 4000}})
-    """
+    """The model file of ``bese.train``, which describes the arguments."""
     folder, start = Path(folder), None if init is None else Path(init)
     front, pseudo, back = map(_conf_source, (conf, pseudo_conf, back_conf))
     valid_data = None if valid is None else Path(valid)

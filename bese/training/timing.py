@@ -22,6 +22,7 @@ class Timing(NamedTuple):
     together: float
     steps: int  # all that were taken
     finite_steps: int
+    host: float  # of one worker, waiting for the disk included
 
 
 def time_steps(batches: Batches, stepper: Stepper, count: int) -> Timing:
@@ -54,6 +55,10 @@ def time_steps(batches: Batches, stepper: Stepper, count: int) -> Timing:
         step(ready)
         seconds.append(time.perf_counter() - began)
     together, _ = stream((1 + rounds) * lead_in, training=True)
-    measured = world.collect((loader, sum(seconds[WARM_UP_STEPS:]) / count, together))
-    loader, device, together = map(max, zip(*measured, strict=True))
-    return Timing(loader, device, together, len(finite), sum(finite))
+    began, unread = time.perf_counter(), 2 * (1 + rounds) * lead_in
+    for number in range(unread, unread + count):
+        batches.crops[number]
+    host = (time.perf_counter() - began) / count
+    measured = world.collect((loader, sum(seconds[WARM_UP_STEPS:]) / count, together, host))
+    loader, device, together, host = map(max, zip(*measured, strict=True))
+    return Timing(loader, device, together, len(finite), sum(finite), host)

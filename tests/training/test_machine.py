@@ -11,7 +11,7 @@ import pytest
 import torch
 
 from bese.errors import BeseError
-from bese.experiments.doctor import describe_duration, describe_limit
+from bese.experiments.doctor import describe_duration, describe_limit, describe_workers
 from bese.hardware import choose_device
 from bese.objectives.bootstrap import Bootstrap
 from bese.training import checks
@@ -134,7 +134,7 @@ def test_the_doctor_writes_nothing_and_foresees_the_disk(cli, speech, tmp_path):
     found = findings(cli("doctor", speech, tmp_path / "exp", "--conf", conf, "--steps=1"))
     assert not (tmp_path / "exp").exists()
     assert found["Steps"].startswith("7 of 7 finite") and "for 6 steps" in found["Expected time"]
-    assert "pairs/s" in found["Speed"] and {"Peak memory", "Limit", "Collectives"} < found.keys()
+    assert "pairs/s" in found["Speed"] and {"Peak memory", "Limit", "Workers", "Collectives"} < found.keys()
     cli("train-front", speech, tmp_path / "exp", "--conf", conf)
     three = sum(path.stat().st_size for path in tmp_path.glob("exp/checkpoints/*"))
     assert float(found["Expected disk"].split()[0]) * 1e6 == pytest.approx(three * 4 / 3, rel=0.1)
@@ -146,6 +146,8 @@ def test_the_doctor_needs_no_data(cli, tmp_path):
 
 
 def test_the_slower_side_is_called_the_limit():
-    assert describe_limit(Timing(0.1, 0.2, 0.2, 9, 9), 4, False) == "the device"
-    assert describe_limit(Timing(0.3, 0.2, 0.3, 9, 9), 4, True) == "the loader, with 4 workers a rank. Enlarge /dev/shm"
+    assert describe_limit(Timing(0.1, 0.2, 0.2, 9, 9, 0.4), 4, False) == "the device"
+    starved = Timing(0.3, 0.2, 0.3, 9, 9, 1.15)
+    assert describe_limit(starved, 4, True) == "the loader, with 4 workers a rank. Enlarge /dev/shm"
+    assert describe_workers(starved, 4, torch.device("cuda")).startswith("9 needed")  # 5.75 and half as many again
     assert [describe_duration(each) for each in (90, 5400, 3e5)] == ["90 seconds", "90.0 minutes", "3.5 days"]
