@@ -1,5 +1,7 @@
 """Writes OUT/DOMAIN/{adapt,valid,test}: data dirs that share no speaker, with 50 speakers to adapt on.
 
+OUT/DOMAIN/host has the speakers of adapt, but one of them is in half of its recordings.
+
 Usage: python benchmarks/speaker_sets.py CORPORA COMMON_VOICE OUT
 CORPORA holds LibriSpeech/ and speechocean762/. COMMON_VOICE holds a folder for each language.
 """
@@ -7,6 +9,7 @@ CORPORA holds LibriSpeech/ and speechocean762/. COMMON_VOICE holds a folder for 
 import argparse
 import csv
 import random
+from itertools import cycle, islice
 from pathlib import Path
 
 from bese.cli.main import main as bese
@@ -28,15 +31,23 @@ def by_folder(root, pattern, most):
     return speakers
 
 
+def with_host(sets, files_of):
+    """The host has the most files. If those are too few, they are repeated."""
+    host = max((name for name, _ in sets["adapt"]), key=lambda name: len(files_of.get(name, ())))
+    guests = [(name, files[:1]) for name, files in sets["adapt"] if name != host]
+    return {**sets, "host": [*guests, (host, list(islice(cycle(files_of[host]), len(guests))))]}
+
+
 def speechocean(root):
     """The starter was trained on three of every five speakers, so the other two are tested."""
     speakers = list(by_folder(root / "WAVE", "*.WAV", 10).items())
     heard = [each for at, each in enumerate(speakers) if at % 5 < 3]
-    return {
+    sets = {
         "adapt": [each for at, each in enumerate(heard) if at % 3 < 2][:ADAPT_SPEAKERS],
         "valid": heard[2::3],
         "test": [each for at, each in enumerate(speakers) if at % 5 >= 3],
     }
+    return with_host(sets, dict(speakers))
 
 
 def librispeech(root):
@@ -45,11 +56,12 @@ def librispeech(root):
 
     clean = subset("train-clean-5", 4) + subset("dev-clean", 6)
     singles = [each for each in subset("train-clean-100", 1) if each[0] not in dict(clean)]
-    return {
+    sets = {
         "adapt": clean[:ADAPT_SPEAKERS],
         "valid": clean[ADAPT_SPEAKERS:] + subset("dev-other", 6) + singles[:40],
         "test": subset("test-clean", 10),
     }
+    return with_host(sets, dict(subset("dev-clean", ADAPT_SPEAKERS)))
 
 
 def commonvoice(root):
@@ -59,10 +71,12 @@ def commonvoice(root):
             for row in csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE):
                 if (clip := table.parent / "clips" / row["path"]).is_file():
                     clips.setdefault(row["client_id"][:12], []).append(clip)
-    speakers = [(f"{files[0].parts[-3]}_{name}", files[:4]) for name, files in clips.items() if len(files) >= 4]
+    clips = {f"{files[0].parts[-3]}_{name}": files for name, files in clips.items()}
+    speakers = [(name, files[:4]) for name, files in clips.items() if len(files) >= 4]
     random.Random(0).shuffle(speakers)
     speakers.sort(key=lambda each: each[0].partition("_")[0] not in UNTRAINED_LANGUAGES)
-    return {"test": speakers[:140], "valid": speakers[140:200], "adapt": speakers[200:][:ADAPT_SPEAKERS]}
+    sets = {"test": speakers[:140], "valid": speakers[140:200], "adapt": speakers[200:][:ADAPT_SPEAKERS]}
+    return with_host(sets, clips)
 
 
 def write_sets(folder, sets):
@@ -80,7 +94,7 @@ def main():
     write_sets(args.out / "speechocean", speechocean(args.corpora / "speechocean762"))
     write_sets(args.out / "commonvoice", commonvoice(args.common_voice))
     write_sets(args.out / "clean", librispeech(args.corpora / "LibriSpeech"))
-    for name in ("adapt", "valid", "test"):
+    for name in ("adapt", "host", "valid", "test"):
         source, copy = (str(args.out / domain / name) for domain in ("clean", "telephone"))
         if bese(["degrade", "--both-sides", "telephone", source, copy]):
             raise SystemExit(1)

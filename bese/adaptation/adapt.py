@@ -1,12 +1,16 @@
 """`bese adapt`: from a model and unlabelled recordings to an adapted model, and an account of it."""
 
-from dataclasses import asdict, dataclass
+import logging
+from dataclasses import dataclass, replace
 
 from bese.adaptation.crops import CropPairs
 from bese.adaptation.fit import expected_eers, fit_adapter
+from bese.adaptation.strangers import operating_point_for
 from bese.adaptation.voices import Voices
 from bese.model.pipeline import Pipeline
+from bese.scoring.impostors import DEFAULT_RATE, OperatingPoint
 
+log = logging.getLogger(__name__)
 DEFAULT_HOURS = 4.0
 
 
@@ -22,6 +26,7 @@ class Summary:
     trust: float
     eer_before: float | None = None
     eer_after: float | None = None
+    point: OperatingPoint | None = None
 
     def describe(self) -> str:
         lines = [
@@ -40,12 +45,27 @@ class Summary:
                 f"Expected gain: the EER on short crops of held-out speakers goes from {self.eer_before:.2f} % to "
                 f"{self.eer_after:.2f} %. The speakers are guessed, so check on labelled trials if you can."
             )
-        return "\n".join(lines)
+        return "\n".join(lines + _threshold_lines(self.point))
 
 
-def adapted(model: Pipeline, pairs: CropPairs) -> tuple[Pipeline, Summary]:
+def _threshold_lines(point: OperatingPoint | None) -> list[str]:
+    if point is None:
+        return ["There are too few speakers to set a threshold. Give tens of them, or use `bese calibrate`."]
+    impostors, rate = point.impostors, point.false_accepts or DEFAULT_RATE
+    told = (
+        f"The threshold accepts {impostors.describe(rate)}, judged on held-out speakers. "
+        "How often it misses the right speaker is unknown without labels."
+    )
+    return [told, *filter(None, [impostors.shortage(rate)])]
+
+
+def adapted(model: Pipeline, pairs: CropPairs, false_accepts: float = DEFAULT_RATE) -> tuple[Pipeline, Summary]:
     voices, prior = Voices.found_in(pairs.crops), model.encoder.prior_variance
+    if voices.warning:
+        log.warning(f"{pairs.name}: {voices.warning}")
     adapter, domain = fit_adapter(voices, prior)
     used = pairs.name, pairs.recordings, pairs.seconds / 60, len(voices.clusters), voices.speakers
     summary = Summary(*used, domain.mismatch, domain.need, domain.trust, *expected_eers(voices, prior) or ())
-    return model.with_adapter(adapter, asdict(summary)), summary
+    point = operating_point_for(adapter, voices, pairs, prior, false_accepts)
+    model = model.with_adapter(adapter, {name: value for name, value in vars(summary).items() if name != "point"})
+    return replace(model, operating_point=None if point is None else point.to_dict()), replace(summary, point=point)

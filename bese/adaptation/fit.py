@@ -34,7 +34,7 @@ def expected_eers(voices: Voices, prior: np.ndarray | None) -> tuple[float, floa
     """Before and after, on crops of clusters that the adapter has not seen. None with too few speakers to tell."""
     if voices.speakers < FEWEST_SPEAKERS:
         return None
-    folds = np.argsort(-np.bincount(voices.clusters), kind="stable").argsort()[voices.clusters] % FOLDS
+    folds = voices.folds(FOLDS)
     rates = []
     for fold in range(FOLDS):
         adapter, held = fit_adapter(voices.only(folds != fold), prior)[0], voices.only(folds == fold)

@@ -20,11 +20,17 @@ class Voices:
 
     crops: Encoded
     clusters: np.ndarray  # of each pair
+    warning: str | None = None  # when the clusters are a guess
 
     @classmethod
     def found_in(cls, crops: Encoded) -> "Voices":
         means = crops.mean
-        return cls(crops, find_clusters(unit(means[::2]) + unit(means[1::2])).labels)
+        clusters = find_clusters(unit(means[::2]) + unit(means[1::2]))
+        return cls(crops, clusters.labels, clusters.warning)
+
+    def folds(self, count: int) -> np.ndarray:
+        """Of each pair. Clusters are dealt out by size."""
+        return np.argsort(-np.bincount(self.clusters), kind="stable").argsort()[self.clusters] % count
 
     def only(self, chosen: np.ndarray) -> "Voices":
         """``chosen`` marks pairs."""

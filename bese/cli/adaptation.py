@@ -15,6 +15,7 @@ from bese.cli.parsing import (
     model_for_audio,
     model_of,
     positive_int,
+    probability,
     reading_of,
 )
 from bese.cli.paths import Output, source
@@ -33,6 +34,9 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument(
         "out", metavar="OUT", type=Output(MODEL), help="a file such as adapted.pt, or a folder for final.pt"
     )
+    rate = "the share of strangers that its threshold is to accept (default: %(default)s)"
+    parser.add_argument("--false-accepts", metavar="RATE", type=probability, default=0.01, help=rate)
+    parser.add_argument("--diarize", action="store_true", help="the recordings are conversations: part their speakers")
     _add_encoding_options(parser)
 
     group = commands.add_parser("plda", help="train or adapt a PLDA, in Kaldi's files")
@@ -79,10 +83,11 @@ def adapt(args: argparse.Namespace) -> None:
 
     if is_plda(args.model):
         raise BeseError(f"{args.model}: is a PLDA. Use `bese plda adapt`, with the same arguments.")
-    adapted, summary = task.adapt(model_of(args), args.data, args.hours, reading_of(args))
+    settings = args.hours, reading_of(args), args.false_accepts, args.diarize
+    adapted, summary = task.adapt(model_of(args), args.data, *settings)
     save_model(adapted, out := MODEL.place(args.out))
     print(summary.describe())
-    print(f"Wrote {out}. For decisions, calibrate it with `bese calibrate`.")
+    print(f"Wrote {out}.")
 
 
 def train_plda(args: argparse.Namespace) -> None:

@@ -16,6 +16,7 @@ from bese.cli.parsing import (
     add_model,
     add_pipe_option,
     command,
+    finite_float,
     model_of,
     positive_int,
     probability,
@@ -34,13 +35,18 @@ log = logging.getLogger(__name__)
 
 
 def add_commands(commands: Commands) -> None:
-    parser = command(commands, "verify", verify, "compare two recordings", "A calibrated model also decides.")
+    details = "An adapted or calibrated model also decides whether they are of one speaker."
+    parser = command(commands, "verify", verify, "compare two recordings", details)
     add_model(parser)
     parser.add_argument("enrol", metavar="A", nargs="+", type=source, help="audio file; several enrol one speaker")
     parser.add_argument("test", metavar="B", type=source, help="audio file to compare with")
     parser.add_argument(
         "--p-target", metavar="P", type=probability, default=0.5, help="prior of one speaker (default: 0.5)"
     )
+    deciding = parser.add_mutually_exclusive_group()
+    rate = "the share of strangers to accept, such as 0.01 (default: the model's own)"
+    deciding.add_argument("--false-accepts", metavar="RATE", type=probability, help=rate)
+    deciding.add_argument("--threshold", metavar="SCORE", type=finite_float, help="accept from this score up")
     add_channel_option(parser)
     for side in "ab":
         parser.add_argument(f"--channel-{side}", metavar="N", type=positive_int, help=f"of {side.upper()} alone")
@@ -63,12 +69,16 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--out", metavar="FILE", type=out, help="write the calibrated model here (default: MODEL)")
     parser.add_argument("--method", choices=("cosine", "mls", "euclidean"), help="default: mls if there is a back end")
     parser.add_argument("--score-only", action="store_true", help="leave out duration and uncertainty")
+    rate = "decide so as to accept this share of strangers (default: by the likelihood ratio)"
+    parser.add_argument("--false-accepts", metavar="RATE", type=probability, help=rate)
     add_device_option(parser)
     add_pipe_option(parser)
 
 
 def _facts(embedding: "Embedding") -> dict[str, Any]:
-    return {name: getattr(embedding, name) for name in ("seconds", "speech_seconds", "uncertainty", "problem")}
+    return {
+        name: getattr(embedding, name) for name in ("seconds", "speech_seconds", "uncertainty", "problem", "traits")
+    }
 
 
 def _side_line(name: str, embedding: "Embedding") -> str:
@@ -78,15 +88,22 @@ def _side_line(name: str, embedding: "Embedding") -> str:
     return f"{name}: {length}, uncertainty {uncertainty}{problem}"
 
 
-def _decision_line(result: "Comparison", calibrated: bool) -> str:
-    if not calibrated:
-        return "No decision: the model is not calibrated, so the score has no threshold. See `bese calibrate`."
-    if result.llr is None:
+def _decision_line(result: "Comparison", has_threshold: bool) -> str:
+    from bese.scoring.impostors import percent
+
+    if has_threshold and (result.a.problem or result.b.problem):
         return "No decision: each side needs at least a second of audible speech."
-    return (
-        f"{'Same speaker' if result.same_speaker else 'Different speakers'}: probability of one speaker "
-        f"{result.probability:.4f} at a prior of {result.p_target:g} (log-likelihood ratio {result.llr:.2f})"
-    )
+    if result.same_speaker is None:
+        return (
+            "No decision: the model is not calibrated, so the score has no threshold. "
+            "`bese adapt` sets one from unlabelled audio, and `bese calibrate` from labelled trials."
+        )
+    answer = "Same speaker" if result.same_speaker else "Different speakers"
+    if result.threshold is None:
+        odds = f"{result.probability:.4f} at a prior of {result.p_target:g} (log-likelihood ratio {result.llr:.2f})"
+        return f"{answer}: probability of one speaker {odds}"
+    reach = "" if result.false_accepts is None else f", which {percent(result.false_accepts)} of strangers reach"
+    return f"{answer}: the threshold is {result.threshold:.4f}{reach}"
 
 
 def verify(args: argparse.Namespace) -> None:
@@ -96,18 +113,22 @@ def verify(args: argparse.Namespace) -> None:
     model, calibrated = (model := model_of(args)), model.calibration is not None
     parts = [embedding_of(file, model, reading_of(args, args.channel_a)) for file in args.enrol]
     test = embedding_of(args.test, model, reading_of(args, args.channel_b))
-    result = compare(model, enrol(model, parts) if len(parts) > 1 else parts[0], test, args.p_target)
+    deciding = args.p_target, args.false_accepts, args.threshold
+    result = compare(model, enrol(model, parts) if len(parts) > 1 else parts[0], test, *deciding)
     names = [str(path) for path in args.enrol]
     if args.json:
         sides = {"a": {"files": names, **_facts(result.a)}, "b": {"files": [str(args.test)], **_facts(result.b)}}
         print(json.dumps({**vars(result), **sides, "calibrated": calibrated}))
         return
+    thresholds = model.calibration, model.operating_point, args.false_accepts, args.threshold
     print(_side_line(" + ".join(names), result.a))
     print(_side_line(str(args.test), result.b))
     print(
         f"Score: {result.score:.4f} by {result.method}" + f" (cosine {result.cosine:.4f})" * (result.method != "cosine")
     )
-    print(_decision_line(result, calibrated))
+    print(_decision_line(result, any(each is not None for each in thresholds)))
+    if result.caution:
+        print(f"Caution: {result.caution}")
 
 
 def embed(args: argparse.Namespace) -> None:
@@ -137,12 +158,15 @@ def calibrate(args: argparse.Namespace) -> None:
     from bese.tasks import calibrate as task
 
     if is_plda(args.model):
-        if args.out or args.method:
-            raise BeseError(f"{args.model}: a PLDA's calibration is stored beside it. Leave out --out and --method.")
+        if args.out or args.method or args.false_accepts:
+            raise BeseError(
+                f"{args.model}: a PLDA's calibration is stored beside it. Leave out --out and --method, and "
+                "--false-accepts."
+            )
         return task.calibrate_plda(args.model, args.data, args.trials, args.score_only)
     out = _calibrated_path(args)
-    model = task.calibrate(model_of(args), args.data, args.trials, None, args.method, args.score_only, reading_of(args))
-    save_model(model, out)
+    settings = args.method, args.score_only, reading_of(args), args.false_accepts
+    save_model(task.calibrate(model_of(args), args.data, args.trials, None, *settings), out)
     log.info(f"Wrote {out}")
 
 

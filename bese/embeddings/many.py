@@ -27,6 +27,7 @@ class Embeddings:
     prior_variance: np.ndarray | None = None
     calibration: dict[str, Any] | None = None
     operating_point: dict[str, Any] | None = None
+    traits: dict[str, tuple[str, ...]] = field(default_factory=dict)  # by id, for those that have any
 
     @classmethod
     def of(cls, voices: Sequence[Embedding], ids: list[str], name: str) -> "Embeddings":
@@ -41,6 +42,7 @@ class Embeddings:
             whole_seconds=np.array([voice.seconds for voice in voices]),
             speech_seconds=np.array([voice.speech_seconds for voice in voices], float),
             model=voices[0].model,
+            traits={key: voice.traits for key, voice in zip(ids, voices, strict=True) if voice.traits},
         )
 
     def __len__(self) -> int:
@@ -52,8 +54,8 @@ class Embeddings:
             for values in (self.whole_seconds, self.speech_seconds, self.seconds)
         )
         key, variance = self.ids[row], None if self.variances is None else self.variances[row]
-        seconds = whole or heard or 0.0
-        return Embedding(self.means[row], variance, seconds, self.problems.get(key), self.model, speech, heard, key)
+        seconds, problem, traits = whole or heard or 0.0, self.problems.get(key), self.traits.get(key, ())
+        return Embedding(self.means[row], variance, seconds, problem, self.model, speech, heard, key, traits)
 
     def __iter__(self) -> Iterator[Embedding]:
         return (self[row] for row in range(len(self)))
@@ -69,6 +71,7 @@ class Embeddings:
             self.name,
             ids,
             problems={key: self.problems[key] for key in ids if key in self.problems},
+            traits={key: self.traits[key] for key in ids if key in self.traits},
             spk2utt=groups_among(self.spk2utt, ids),
             model=self.model,
             prior_variance=self.prior_variance,

@@ -39,9 +39,11 @@ class Embedding:
     speech_seconds: float | None = None
     embedded_seconds: float | None = field(default=None, repr=False)  # what the network heard
     id: str | None = None  # the recording's path, or its id in a folder or a data dir
+    traits: tuple[str, ...] = ()  # any of "narrow-band", "clipped", "music" and "two-voices"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "mean", _vector(self.mean, "mean"))
+        object.__setattr__(self, "traits", tuple(map(str, self.traits)))
         if self.variance is not None:
             variance = _vector(self.variance, "variance")
             if variance.shape != self.mean.shape or variance.min() <= 0:
@@ -62,7 +64,7 @@ class Embedding:
         """Plain values, for JSON or a database."""
         values = {each.name: getattr(self, each.name) for each in fields(self)}
         plain = {name: value.tolist() if hasattr(value, "tolist") else value for name, value in values.items()}
-        return {"format": FORMAT, "version": VERSION, **plain}
+        return {"format": FORMAT, "version": VERSION, **plain, "traits": list(self.traits)}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> "Embedding":

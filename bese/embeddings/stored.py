@@ -17,7 +17,7 @@ from bese.formats.streams import is_dash, name_of
 from bese.formats.text import read_table
 
 FORMAT, VERSION = "bese-embeddings", 1
-INDEX, HEADER, PROBLEMS = "xvector.scp", "embeddings.json", "utt2problem"
+INDEX, HEADER, PROBLEMS, TRAITS = "xvector.scp", "embeddings.json", "utt2problem", "utt2traits"
 # Kaldi's rspecifier. Its options, as in `ark,s,cs:`, only promise an order or a form, and change nothing here.
 SPECIFIER = re.compile(r"(?:\w{1,3},)*(scp|ark)(?:,\w{1,3})*:(.+)", re.DOTALL)
 
@@ -67,6 +67,8 @@ class StoredEmbeddings(Embeddings):
         self.operating_point = self._header.get("operating_point")
         problems = read_table(listing) if (listing := self._beside(PROBLEMS)) else {}
         self.problems = {key: problems[key] for key in self.ids if key in problems} if problems else {}
+        traits = read_table(listing) if (listing := self._beside(TRAITS)) else {}
+        self.traits = {key: tuple(names.split()) for key, names in traits.items()}
 
     def _beside(self, name: str) -> Path | None:
         """That file of the embedding dir, if there is one."""

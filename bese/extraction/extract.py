@@ -11,7 +11,7 @@ import numpy as np
 
 from bese.clips.clips import ReadPolicy
 from bese.datadirs.datadir import DataDir, evenly_spaced
-from bese.embeddings.stored import FORMAT, HEADER, PROBLEMS, VERSION
+from bese.embeddings.stored import FORMAT, HEADER, PROBLEMS, TRAITS, VERSION
 from bese.errors import examples
 from bese.extraction.listening import Listener
 from bese.files import write_json
@@ -38,6 +38,7 @@ class Extraction(ShardedWork):
         "encoder_xvector.scp",
         HEADER,
         PROBLEMS,
+        TRAITS,
         "spk_xvector.scp",
         "num_utts.ark",
         "spk2utt",
@@ -79,6 +80,7 @@ class Extraction(ShardedWork):
         assert found.seconds is not None
         write_table(stem.with_suffix(".seconds"), dict(zip(found.ids, map("{:g}".format, found.seconds), strict=True)))
         write_table(stem.with_suffix(".problems"), found.problems)
+        write_table(stem.with_suffix(".traits"), {key: " ".join(names) for key, names in found.traits.items()})
         if speechless := [key for key, problem in found.problems.items() if problem != TOO_SHORT]:
             log.warning(f"No speech was found in {examples(speechless, 10)}. Their embeddings say nothing of a voice.")
 
@@ -93,7 +95,7 @@ class Extraction(ShardedWork):
             parts = [stem.with_suffix(f".{name}.scp") for stem in stems]
             if all(part.exists() for part in parts):  # not every stored part has the encoder's own vectors
                 join_scps(parts, self.out / f"{name}.scp")
-        for name, suffix in (("utt2dur", ".seconds"), (PROBLEMS, ".problems")):
+        for name, suffix in (("utt2dur", ".seconds"), (PROBLEMS, ".problems"), (TRAITS, ".traits")):
             parts = [part for stem in stems if (part := stem.with_suffix(suffix)).exists()]  # nor its problems
             write_table(self.out / name, {key: value for part in parts for key, value in read_table(part).items()})
         self._write_speakers()
@@ -102,7 +104,7 @@ class Extraction(ShardedWork):
             "model": self.model.fingerprint,
             "prior_variance": None if prior is None else prior.tolist(),
             "calibration": self.model.calibration,
-            "operating_point": self.model.operating_point,
+            "operating_point": self.model.point_or_guess,
         }
         write_json(self.out / HEADER, {"format": FORMAT, "version": VERSION, **header})
 

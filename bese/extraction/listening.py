@@ -22,6 +22,7 @@ from bese.model.pipeline import Pipeline
 from bese.settings import differences
 from bese.speech.hearing import Hearing, hear, hear_features
 from bese.speech.selection import given_spans, vad_beside_audio
+from bese.speech.traits import mixing_traits
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +72,7 @@ class Listener:
             except BeseError as error:
                 self._skip(utterance, error, leave_out)
                 continue
-            yield key, hear(samples, options, model.detector, given, self.count_speech)
+            yield key, hear(samples, options, model.detector, given, self.count_speech, mixing_traits())
 
     def _skip(self, utterance: Utterance, error: BeseError, leave_out: LeaveOut) -> None:
         if not self.policy.skip_bad:

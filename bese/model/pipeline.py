@@ -14,8 +14,11 @@ from bese.features.options import FbankOptions
 from bese.features.stored import shortest_samples
 from bese.model.adapter import Adapter, Encoded, durations
 from bese.model.encoder import Encoder, Vectors
+from bese.scoring.impostors import OperatingPoint, guessed_impostors
+from bese.scoring.profile import Profile
 from bese.speech.hearing import Hearing, hear
 from bese.speech.selection import Detector
+from bese.speech.traits import Traits
 
 # This much is read ahead, for an encoder to sort into passes.
 SECONDS_AHEAD = 2000
@@ -24,6 +27,7 @@ SECONDS_AHEAD = 2000
 class Recording(NamedTuple):
     id: str
     samples: np.ndarray  # mono, at the model's rate
+    traits: Traits = ()  # those that the samples no longer show
 
 
 def fingerprint_of(*parts: bytes) -> str:
@@ -78,6 +82,13 @@ class Pipeline:
     def prior_variance(self) -> np.ndarray | None:
         return self.encoder.prior_variance if self.adapter is None else self.adapter.prior
 
+    @property
+    def point_or_guess(self) -> dict[str, Any] | None:
+        """Supervised encoders, which come with no record of training, have cosines on much the same scale."""
+        if self.operating_point or self.calibration or self.training or self.has_variance:
+            return self.operating_point
+        return OperatingPoint(guessed_impostors(), profile=Profile()).to_dict()
+
     def on(self, device: str, job: int = 0) -> "Pipeline":
         return replace(self, encoder=self.encoder.on(device, job))
 
@@ -98,9 +109,8 @@ class Pipeline:
     def embed(self, recordings: Iterable[Recording], name: str = "The audio") -> Embeddings:
         """Each must have ``shortest_samples``. Only one batch of audio is held at a time."""
         self.need_audio()
-        return self.embed_heard(
-            ((key, hear(samples, self.framing, self.detector)) for key, samples in recordings), name
-        )
+        heard = ((key, hear(samples, self.framing, self.detector, traits=known)) for key, samples, known in recordings)
+        return self.embed_heard(heard, name)
 
     def embed_spans(self, samples: np.ndarray, spans: np.ndarray, name: str = "The audio") -> Embeddings:
         """Spans [count, 2] of one recording, in samples. They are taken for speech as they are, and numbered from 0."""
@@ -112,15 +122,17 @@ class Pipeline:
     def embed_heard(self, heard: Iterable[tuple[str, Hearing]], name: str, together: bool = False) -> Embeddings:
         """Unless asked, a CPU takes recordings one by one, and so gives the same bits in any company."""
         together, nothing = together or not self.encoder.on_cpu, np.empty((0, self.encoder.dim), np.float32)
-        ids, problems, times = [], dict[str, str](), []
+        ids, problems, traits, times = [], dict[str, str](), dict[str, Traits](), []
         parts = [Vectors(nothing, nothing if self.has_variance else None, nothing)]
         for batch in _batches(heard, SECONDS_AHEAD * together):
             parts.append(self._vectors([each.signal for _, each in batch], together))
             ids += [key for key, _ in batch]
             problems |= {key: each.problem for key, each in batch if each.problem}
+            traits |= {key: each.traits for key, each in batch if each.traits}
             times += [(each.seconds, each.whole_seconds, each.speech_seconds) for _, each in batch]
         (means, variances, own), (seconds, whole, speech) = zip(*parts, strict=True), np.reshape(times, (-1, 3)).T
         found = Embeddings(name, ids, np.concatenate(means), None, seconds, problems, {}, None, whole, speech)
+        found.traits = traits
         found.variances = np.concatenate(variances) if self.has_variance else None
         found.encoder_means = np.concatenate(own[1:] or own) if self.has_own_axes else None
         return self.claim(found)
@@ -128,7 +140,7 @@ class Pipeline:
     def claim(self, embeddings: Embeddings) -> Embeddings:
         """Gives them what this model scores and decides by, which may be newer than they are."""
         embeddings.model, embeddings.prior_variance = self.fingerprint, self.prior_variance
-        embeddings.calibration, embeddings.operating_point = self.calibration, self.operating_point
+        embeddings.calibration, embeddings.operating_point = self.calibration, self.point_or_guess
         return embeddings
 
     def encode(self, clips: Sequence[np.ndarray]) -> Encoded:

@@ -5,14 +5,17 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from statistics import NormalDist
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bese.embeddings.many import Embeddings
 from bese.errors import BeseError
 from bese.files import check_format
-from bese.scoring.methods import cosine, euclidean, mls, unit
+from bese.scoring.methods import unit
+from bese.scoring.pairs import Gaussians, paired_scores
+from bese.scoring.profile import Profile
 
 FORMAT, VERSION = "bese-operating-point", 1
 DEFAULT_RATE, LOWEST_RATE, HIGHEST_RATE = 0.01, 1e-7, 0.5
@@ -35,22 +38,16 @@ RATES = (
 )
 # A rate is counted where this many pairs of speakers lie beyond it. Lower rates come from the fitted tail.
 FEWEST_BEYOND = 20
+# With fewer than this, a rate is a guess.
+ENOUGH_BEYOND = 5
 # The tail is fitted to this many times as many scores, or to the upper half.
 TAIL_WIDTH = 5
 # Cosines of a supervised encoder on audio that is somewhat strange to it: mean and deviation.
 GUESSED_COSINES = (0.15, 0.13)
-BLOCK_VALUES = 1 << 20
 
 
-class Gaussians(Protocol):
-    """Many embeddings of one model, such as ``Embeddings``."""
-
-    @property
-    def means(self) -> np.ndarray: ...
-    @property
-    def variances(self) -> np.ndarray | None: ...
-    @property
-    def prior_variance(self) -> np.ndarray | None: ...
+def percent(rate: float) -> str:
+    return f"{np.format_float_positional(100 * rate, 6, fractional=False, trim='-')} %"
 
 
 def check_rate(rate: float) -> float:
@@ -60,23 +57,6 @@ def check_rate(rate: float) -> float:
             "For 1 %, give 0.01."
         )
     return rate
-
-
-def paired_scores(method: str, a: Gaussians, b: Gaussians, rows_a: ArrayLike, rows_b: ArrayLike) -> np.ndarray:
-    """Of ``a[rows_a]`` against ``b[rows_b]``, which broadcast."""
-    first, second = np.broadcast_arrays(np.asarray(rows_a, int), np.asarray(rows_b, int))
-    shape, first, second = first.shape, first.ravel(), second.ravel()
-    scores, step = np.empty(len(first), np.float32), max(1, BLOCK_VALUES // a.means.shape[1])
-    for start in range(0, len(first), step):
-        i, j = first[start : start + step], second[start : start + step]
-        if method != "mls":
-            block = (cosine if method == "cosine" else euclidean)(a.means[i], b.means[j])
-        elif a.variances is None or b.variances is None:
-            raise BeseError("The model's threshold is for MLS, and these embeddings have no variances. Extract again.")
-        else:
-            block = mls(a.means[i], a.variances[i], b.means[j], b.variances[j], a.prior_variance)
-        scores[start : start + step] = block
-    return scores.reshape(shape)
 
 
 @dataclass(frozen=True)
@@ -99,6 +79,7 @@ class Impostors:
         *,
         method: str,
         weights: ArrayLike | None = None,
+        labelled: bool = False,
     ) -> "Impostors":
         """From impostor trials, and the speakers on their two sides. Trials of one speaker rise and fall together."""
         values = _unbounded(np.asarray(scores, np.float64), method)
@@ -116,6 +97,8 @@ class Impostors:
         # An exponential tail. It is heavier than a normal one, as are those of real impostors.
         inner = min(TAIL_WIDTH * counted, 0.5)
         scale = max(edge - float(np.interp(inner, beyond, values)), 1e-3 * values.std()) / math.log(inner / counted)
+        if labelled:  # no target trial hides among the highest scores
+            counted = min(counted, max(ENOUGH_BEYOND / pairs, FEWEST_BEYOND / len(values)))
         further = np.log(np.maximum(counted / rates, 1))
         knots = np.interp(np.maximum(rates, counted), beyond, values) + scale * further
         errors = np.array([_error(beyond <= max(rate, counted), shares, sides, talk) for rate in rates])
@@ -137,6 +120,21 @@ class Impostors:
         factor = math.exp(1.96 * np.interp(-math.log(rate), -np.log(self.rates), self.errors))
         return rate / factor, min(rate * factor, 1.0)
 
+    def shortage(self, rate: float) -> str | None:
+        """A sentence if there were too few speakers to measure this rate."""
+        if self.guessed:
+            return "The threshold is a guess for encoders of this kind. Measure one on your audio with `bese adapt`."
+        if self.speakers >= (needed := math.sqrt(2 * ENOUGH_BEYOND / rate)):
+            return None
+        return (
+            f"About {self.speakers:.0f} speakers are too few to measure {percent(rate)} of false accepts, so the "
+            f"threshold is extrapolated. Set it on {math.ceil(needed):,} speakers or more."
+        )
+
+    def describe(self, rate: float) -> str:
+        low, high = (percent(float(f"{each:.2g}")) for each in self.interval(rate))
+        return f"{percent(rate)} of strangers (95 % interval: {low} to {high})"
+
     def paired(self, a: Gaussians, b: Gaussians, rows_a: ArrayLike, rows_b: ArrayLike) -> np.ndarray:
         """The scores that ``threshold`` and ``rate`` speak of, for ``a[rows_a]`` against ``b[rows_b]``."""
         return paired_scores(self.method, a, b, rows_a, rows_b)
@@ -154,12 +152,23 @@ class OperatingPoint:
 
     impostors: Impostors
     false_accepts: float | None = DEFAULT_RATE
+    profile: Profile | None = None
+
+    def facts(self) -> dict[str, Any]:
+        """For `bese info`."""
+        rate, impostors = self.false_accepts, self.impostors
+        facts = {"false_accepts": rate, "method": impostors.method, "speakers": round(impostors.speakers)}
+        if rate is not None:
+            facts |= {"threshold": impostors.threshold(rate), "interval": list(impostors.interval(rate))}
+        return facts | ({} if self.profile is None else {"usual_traits": list(self.profile.traits)})
 
     def to_dict(self) -> dict[str, Any]:
         table = {
             name: list(value) if isinstance(value, tuple) else value for name, value in asdict(self.impostors).items()
         }
-        return {"format": FORMAT, "version": VERSION, "false_accepts": self.false_accepts, "impostors": table}
+        profile = None if self.profile is None else self.profile.to_dict()
+        content = {"false_accepts": self.false_accepts, "impostors": table, "profile": profile}
+        return {"format": FORMAT, "version": VERSION, **content}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any], source: Path = Path("operating point")) -> "OperatingPoint":
@@ -170,17 +179,16 @@ class OperatingPoint:
             if not len(scores) == len(rates) == len(errors) > 1 or min(rates) <= 0 or min(np.diff(scores)) < 0:
                 raise ValueError("its table is out of order")
             impostors = Impostors(table["method"], scores, rates, errors, float(table["speakers"]), table["guessed"])
-            return cls(impostors, None if rate is None else check_rate(rate))
+            profile = None if stored.get("profile") is None else Profile.from_dict(stored["profile"])
+            return cls(impostors, None if rate is None else check_rate(rate), profile)
         except (KeyError, TypeError, ValueError, BeseError) as error:
             raise BeseError(f"{source}: the operating point is damaged ({error}). Run `bese adapt` again.") from error
 
 
 def operating_point_of(source: Any) -> OperatingPoint | None:
-    """What a Pipeline or Embeddings goes by: its own, or a guess for a bare encoder, or None."""
-    if source.operating_point is not None:
-        return OperatingPoint.from_dict(source.operating_point)
-    bare = source.calibration is None and source.prior_variance is None and getattr(source, "variances", None) is None
-    return OperatingPoint(guessed_impostors()) if bare else None
+    """What a Pipeline or Embeddings goes by. For another toolkit's bare encoder, that is a guess."""
+    stored = source.operating_point if isinstance(source, Embeddings) else source.point_or_guess
+    return None if stored is None else OperatingPoint.from_dict(stored)
 
 
 def impostors_of(source: Any) -> Impostors | None:

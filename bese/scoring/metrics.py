@@ -49,6 +49,13 @@ class Roc:
         costs = _cost(*self.rates(), p_target)
         return float(costs.min()), self._threshold(int(costs.argmin()))
 
+    def at_false_accepts(self, rate: float) -> dict[str, float]:
+        """The lowest threshold that accepts at most this share of nontargets, and both errors there in percent."""
+        miss, false_alarm = self.rates()
+        point = int(np.argmax(false_alarm <= rate))
+        errors = {"false_accepts": 100 * float(false_alarm[point]), "misses": 100 * float(miss[point])}
+        return {"rate": rate, "threshold": self._threshold(point), **errors}
+
     def act_dcf(self, p_target: float) -> float:
         """The cost at the Bayes threshold, taking the scores for log-likelihood ratios."""
         point = np.searchsorted(self.scores, math.log((1 - p_target) / p_target))
@@ -84,8 +91,12 @@ def eer_and_min_dcf(scores: np.ndarray, labels: np.ndarray, p_target: float = P_
     return roc.eer()[0], roc.min_dcf(p_target)[0]
 
 
-def all_metrics(scores: np.ndarray, labels: np.ndarray, p_targets: Sequence[float] = (P_TARGET,)) -> dict[str, Any]:
+def all_metrics(
+    scores: np.ndarray, labels: np.ndarray, p_targets: Sequence[float] = (P_TARGET,), false_accepts: float | None = None
+) -> dict[str, Any]:
     """The metrics object of `bese metrics --json` and results.json. The first prior fills the top-level keys."""
+    if false_accepts is not None and not 0 < false_accepts < 1:
+        raise BeseError(f"false_accepts is a share between 0 and 1, such as 0.01; got {false_accepts}.")
     roc = Roc.of(scores, labels)
     eer, eer_threshold = roc.eer()
     points = []
@@ -102,6 +113,7 @@ def all_metrics(scores: np.ndarray, labels: np.ndarray, p_targets: Sequence[floa
         "min_cllr": roc.min_cllr(),
         "counts": {"target": int(roc.targets.sum()), "nontarget": int(roc.nontargets.sum())},
         "operating_points": points,
+        **({} if false_accepts is None else {"at_false_accepts": roc.at_false_accepts(false_accepts)}),
     }
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from bese.scoring.controls import TITLES
 
 Result = Mapping[str, Any]
+FEWEST_FALSE_ACCEPTS = 30
 
 
 def describe(result: Result) -> str:
@@ -19,6 +20,12 @@ def describe(result: Result) -> str:
         interval = _interval(result, "min_dcf", 3) if at == 0 else ""
         actual = f"actual {point['act_dcf']:.4f}"
         lines.append(f"minDCF  {point['min_dcf']:.4f}{interval} at P_target {point['p_target']:g} ({actual})")
+    if point := result.get("at_false_accepts"):
+        accepted = f"{point['false_accepts']:.3f} % of false accepts"
+        lines.append(f"Misses  {point['misses']:.3f} % with {accepted}, at threshold {point['threshold']:.6g}")
+        if point["rate"] * counts["nontarget"] < FEWEST_FALSE_ACCEPTS:
+            needed = math.ceil(FEWEST_FALSE_ACCEPTS / point["rate"])
+            lines.append(f"        That rests on few errors. This rate takes {needed:,} nontarget trials.")
     lines.append(f"Cllr    {result['cllr']:.4f} (minimum {result['min_cllr']:.4f})")
     if "eer_interval" in result:
         lines.append("Brackets hold 95 % intervals from resampling speakers.")

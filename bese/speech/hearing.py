@@ -8,6 +8,7 @@ from bese.audio.spans import joined, total
 from bese.features.options import FbankOptions
 from bese.features.silent_frames import at_the_floor
 from bese.speech.selection import Detector, detected_spans, select
+from bese.speech.traits import Traits, traits_of
 
 TOO_SHORT, SILENT, NO_SPEECH = "too short", "silent", "no speech"
 FEWEST_SECONDS, FEWEST_SPEECH_SECONDS = 1.0, 0.8
@@ -24,6 +25,7 @@ class Hearing(NamedTuple):
     whole_seconds: float
     speech_seconds: float  # NaN if it was not counted
     problem: str | None
+    traits: Traits = ()
 
 
 def hear_features(features: np.ndarray, options: FbankOptions) -> Hearing:
@@ -40,10 +42,12 @@ def hear(
     detector: Detector,
     given: np.ndarray | None = None,
     count_speech: bool = True,
+    traits: Traits = (),
 ) -> Hearing:
     """The model's own detector picks the samples, unless spans are ``given``. Only the neural one knows speech.
 
     Without ``count_speech``, a model that does not use the neural detector pays only for a glance with it.
+    ``traits`` are those that the samples no longer show.
     """
     rate, detected = options.sample_frequency, dict[bool, np.ndarray]()
 
@@ -57,7 +61,9 @@ def hear(
     if count_speech or True in detected or not _begins_with_speech(kept, options):
         speech = select(samples, options, "silero", given, once)
         seconds = total(speech.spans) * speech.found / rate
-    return Hearing(kept, len(kept) / rate, len(samples) / rate, seconds, _problem(kept, rate, seconds))
+    problem = _problem(kept, rate, seconds)
+    traits = () if problem else traits + traits_of(kept, rate)
+    return Hearing(kept, len(kept) / rate, len(samples) / rate, seconds, problem, traits)
 
 
 def _begins_with_speech(sound: np.ndarray, options: FbankOptions) -> bool:

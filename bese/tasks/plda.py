@@ -33,11 +33,17 @@ def train_plda(
         model = model or open_model(starter.FILE)
         crops, origin, kind = crop_pairs(model, data, hours, reading).crops, model.fingerprint, "crops"
         vectors = crops.mean if model.adapter is None else model.adapter(crops)[0]
-        speakers = Voices.found_in(crops).clusters.repeat(2)
+        voices = Voices.found_in(crops)
+        speakers, warning = voices.clusters.repeat(2), voices.warning
     else:
         embeddings, kind = embeddings_of(data, model, reading), "embeddings"
         vectors, origin = embeddings.means, embeddings.model
-        speakers = speakers_of(embeddings.ids, utt2spk) if utt2spk else find_clusters(vectors).labels
+        if utt2spk:
+            speakers, warning = speakers_of(embeddings.ids, utt2spk), None
+        else:
+            speakers, warning = (clusters := find_clusters(vectors)).labels, clusters.warning
+    if warning:
+        log.warning(f"{data}: {warning} The PLDA may be poor: give --utt2spk if you have labels.")
     chain = train_chain(vectors, speakers, lda_dim, shrinkage)
     log.info(f"Trained on {len(vectors)} {kind} in {speakers.max() + 1} {'speakers' if utt2spk else 'clusters'}")
     return replace(chain, model=origin)

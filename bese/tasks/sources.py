@@ -29,6 +29,7 @@ from bese.model.loading import open_model
 from bese.model.pipeline import Pipeline, Recording
 from bese.progress import track
 from bese.speech.hearing import FEWEST_SECONDS
+from bese.speech.traits import mixing_traits
 
 log = logging.getLogger(__name__)
 # Channels less alike than this are the two sides of a call.
@@ -98,7 +99,7 @@ def embeddings_of(given: Any, model: Pipeline | None, reading: Reading = DEFAULT
         if model is not None and given.model != model.fingerprint:
             raise BeseError(f"{given.name}: was not extracted with this model. Give the audio or its data dir instead.")
         return given if model is None else model.claim(given)
-    collection = collection_at(Path(given)) if is_path(given) else None
+    collection = given if isinstance(given, Collection) else collection_at(Path(given)) if is_path(given) else None
     model = model or open_model(starter.FILE)
     return _embed_each(given, model, reading) if collection is None else _embed_all(collection, model, reading)
 
@@ -115,7 +116,7 @@ def embedding_of(given: Any, model: Pipeline, reading: Reading = DEFAULT_READING
             f"{name}: too short to judge ({len(samples) / model.sample_rate:.3f} s). Embedding takes "
             f"{model.shortest_samples / model.sample_rate:g} s, and a judgement {FEWEST_SECONDS:g} s of speech."
         )
-    return model.embed([Recording(name if is_path(given) else "", samples)], name)[0]
+    return model.embed([Recording(name if is_path(given) else "", samples, mixing_traits())], name)[0]
 
 
 def _embed_each(given: Any, model: Pipeline, reading: Reading) -> Embeddings:

@@ -2,17 +2,23 @@
 
 import logging
 import math
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bese.embeddings.many import Embeddings
 from bese.embeddings.one import Embedding
 from bese.errors import BeseError
 from bese.model.pipeline import Pipeline
 from bese.scoring.calibration import Calibration
+from bese.scoring.cautions import oddities, pair_caution
+from bese.scoring.impostors import OperatingPoint, check_rate, operating_point_of
 from bese.scoring.methods import cosine, euclidean, fuse, mls
+from bese.scoring.pairs import STANDARD_MLS, strangers_mls
 from bese.speech.hearing import NO_SPEECH, SILENT, TOO_SHORT
+from bese.speech.traits import MUSIC, TWO_VOICES
 
 log = logging.getLogger(__name__)
 
@@ -21,8 +27,10 @@ log = logging.getLogger(__name__)
 class Comparison:
     """What `Model.compare` found.
 
-    `score` is by `method`, and higher means more alike. `a` and `b` are the two embeddings. `llr`, `probability`
-    and `same_speaker` are None without a calibration, and when either side has a `problem`.
+    `score` is by `method`, and higher means more alike. `a` and `b` are the two embeddings. `same_speaker` is
+    the decision. It is None if the model has no threshold, and when either side has a `problem`. `llr` and
+    `probability` need a calibration. Unless they decided, `threshold` is what `score` had to reach, and
+    `false_accepts` the share of strangers who do. `caution` is a sentence, with the cure, if the decision is in doubt.
     """
 
     score: float
@@ -34,6 +42,9 @@ class Comparison:
     llr: float | None = None
     probability: float | None = None
     same_speaker: bool | None = None
+    threshold: float | None = None
+    false_accepts: float | None = None
+    caution: str | None = None
 
 
 def enrol(model: Pipeline, parts: Sequence[Embedding]) -> Embedding:
@@ -51,12 +62,61 @@ def enrol(model: Pipeline, parts: Sequence[Embedding]) -> Embedding:
         problem = NO_SPEECH
     speech = sum(part.seconds if part.speech_seconds is None else part.speech_seconds for part in parts)
     heard = sum(part.heard_seconds for part in parts)
-    return Embedding(mean, variance, seconds, problem, model.fingerprint, speech, heard)
+    return Embedding(mean, variance, seconds, problem, model.fingerprint, speech, heard, None, _traits(parts))
 
 
-def compare(model: Pipeline, a: Embedding, b: Embedding, p_target: float = 0.5) -> Comparison:
+def _traits(parts: Sequence[Embedding]) -> tuple[str, ...]:
+    """One recording can bring in another voice. A poor line counts only if it is in half of them."""
+    counts = Counter(name for part in parts for name in part.traits)
+    return tuple(name for name, count in counts.items() if name in (TWO_VOICES, MUSIC) or 2 * count >= len(parts))
+
+
+def compare(
+    model: Pipeline,
+    a: Embedding,
+    b: Embedding,
+    p_target: float = 0.5,
+    false_accepts: float | None = None,
+    threshold: float | None = None,
+) -> Comparison:
+    """It decides by ``threshold``, or else by the rate asked for or stored, or else by the calibration."""
     if not 0 < p_target < 1:
         raise BeseError(f"p_target is a probability between 0 and 1, such as 0.05; got {p_target}.")
+    point = operating_point_of(model)
+    rate = _rate_to_go_by(point, false_accepts, threshold)
+    result = _measured(model, a, b, p_target)
+    if a.problem or b.problem:
+        return result
+    caution = pair_caution(*oddities(model.claim(Embeddings.of([a, b], ["a", "b"], "The recordings"))))
+    if point is not None and rate is not None:
+        threshold = point.impostors.threshold(rate)
+        if point.impostors.method == STANDARD_MLS and a.variance is not None and b.variance is not None:
+            mean, deviation = strangers_mls(a.variance, b.variance, model.prior_variance)
+            threshold = mean + threshold * deviation
+        if false_accepts is not None:
+            caution = caution or point.impostors.shortage(rate)
+    if threshold is not None:
+        result = replace(result, same_speaker=bool(result.score >= threshold), threshold=threshold, false_accepts=rate)
+    return replace(result, caution=caution)
+
+
+def _rate_to_go_by(point: OperatingPoint | None, asked: float | None, threshold: float | None) -> float | None:
+    if threshold is not None:
+        if asked is not None or not math.isfinite(threshold):
+            raise BeseError("Give either a share of false accepts or a threshold, which is a finite number.")
+        return None
+    if asked is None:
+        return None if point is None or point.impostors.guessed else point.false_accepts
+    if point is None:
+        raise BeseError(
+            "This model does not know how strangers score, so it has no threshold for a share of false accepts. "
+            "Run `bese adapt` on unlabelled audio, or `bese calibrate` on labelled trials."
+        )
+    return check_rate(asked)
+
+
+def _measured(model: Pipeline, a: Embedding, b: Embedding, p_target: float) -> Comparison:
+    """The scores, and what a calibration makes of them."""
     calibration = None if model.calibration is None else Calibration.from_dict(model.calibration)
     scores = {"cosine": float(cosine(a.mean, b.mean)), "euclidean": float(euclidean(a.mean, b.mean))}
     if a.variance is not None and b.variance is not None:

@@ -8,6 +8,7 @@ import pytest
 from bese.errors import BeseError
 from bese.scoring.impostors import Impostors, OperatingPoint, check_rate
 from bese.scoring.methods import mls
+from bese.scoring.pairs import standard_mls, strangers_mls
 
 
 def fitted(draw, speakers=300, method="mls"):
@@ -69,3 +70,14 @@ def test_an_operating_point_survives_json_and_damage_is_named():
 def test_a_rate_that_is_no_small_share_is_refused(rate):
     with pytest.raises(BeseError, match="For 1 %, give"):
         check_rate(rate)
+
+
+@pytest.mark.parametrize("noise", [0.1, 1, 10])
+def test_strangers_standardised_mls_has_mean_0_and_deviation_1_whatever_the_noise(noise):
+    rng, prior = np.random.default_rng(0), np.geomspace(0.1, 5, 16)
+    variances = noise * rng.uniform(0.5, 2, (2, 16))
+    a, b = rng.normal(size=(2, 20000, 16)) * np.sqrt(prior + variances)[:, None]
+    standard = standard_mls(a, variances[0], b, variances[1], prior)
+    assert abs(standard.mean()) < 0.03 and abs(standard.std() - 1) < 0.03
+    mean, deviation = strangers_mls(*variances, prior)
+    np.testing.assert_allclose(mean + deviation * standard, mls(a, variances[0], b, variances[1], prior), atol=1e-8)
