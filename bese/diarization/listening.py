@@ -9,8 +9,9 @@ from bese.audio.spans import joined
 from bese.diarization.windows import bridged, speech_probabilities, speech_spans, windows_over
 from bese.model.pipeline import Pipeline
 from bese.progress import Progress
+from bese.speech.hearing import FEWEST_SPEECH_SECONDS, hear
 
-WINDOWS_AT_ONCE = 128
+WINDOWS_AT_ONCE, SHORT_SECONDS = 128, 20
 # A speaker's embedding is of so many windows, about half a minute.
 WINDOWS_OF_A_SPEAKER = 32
 
@@ -30,6 +31,8 @@ def hear_windows(
         if own is not None:
             probabilities[: len(own)] *= own[: len(probabilities)]
         speech = speech_spans(probabilities, len(samples) / rate)
+        if own is None and _has_problem(model, samples, speech):
+            speech = speech[:0]
     windows = windows_over(speech)
     windows = windows[windows[:, 1] > windows[:, 0]]
     spans, embeddings = (windows * rate).round().astype(int), np.empty((len(windows), model.encoder.dim), np.float32)
@@ -41,6 +44,15 @@ def hear_windows(
             embeddings[first : first + len(clips)] = embedded.means
             progress.advance(len(clips))
     return Heard(windows, embeddings)
+
+
+def _has_problem(model: Pipeline, samples: np.ndarray, speech: np.ndarray) -> bool:
+    """By the rule of every command. It would copy a long recording, so there the amount of speech alone decides."""
+    if np.diff(speech).sum() < FEWEST_SPEECH_SECONDS:
+        return True
+    return len(samples) <= SHORT_SECONDS * model.sample_rate and bool(
+        hear(samples, model.framing, model.detector).problem
+    )
 
 
 def _clip(model: Pipeline, samples: np.ndarray) -> np.ndarray:

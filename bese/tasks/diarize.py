@@ -127,7 +127,7 @@ def each_result(
     if failed:
         log.warning("\n".join([f"Left out {len(failed)} recordings:", *failed]))
     if silent:
-        log.warning(f"No speech was found in {examples(silent, 10)}.")
+        log.warning(f"No turns are given for {examples(silent, 10)}: silent, too short, or no speech.")
     if few:
         log.warning(f"There is too little speech for {fewest} speakers in {examples(few, 10)}, so fewer are given.")
 
