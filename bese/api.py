@@ -77,14 +77,18 @@ class Model:
         sample_rate: int | None = None,
         *,
         p_target: float = 0.5,
+        false_accepts: float | None = None,
+        threshold: float | None = None,
         channel: int | None = None,
     ) -> Comparison:
         """Are two recordings or embeddings of one speaker? `p_target` is how likely that is before listening.
 
+        `false_accepts`, the share of strangers to accept, or `threshold`, a score, overrides the model's threshold.
+
         >>> model.compare("a.wav", "b.wav").same_speaker
         """
         a, b = (self.embed(side, sample_rate, channel=channel) for side in (a, b))
-        return verify.compare(self._pipeline, a, b, p_target)
+        return verify.compare(self._pipeline, a, b, p_target, false_accepts, threshold)
 
     def score(
         self,
@@ -145,12 +149,22 @@ class Model:
         count = diarize.Count.of(speakers, min_speakers, max_speakers)
         return naming.diarize_many(self._pipeline, recordings, count, gallery, link, Reading(sample_rate, channel))
 
-    def adapt(self, recordings: Recordings, sample_rate: int | None = None, *, hours: float = DEFAULT_HOURS) -> "Model":
-        """A new model, fitted to at most `hours` of unlabelled audio.
+    def adapt(
+        self,
+        recordings: Recordings,
+        sample_rate: int | None = None,
+        *,
+        hours: float = DEFAULT_HOURS,
+        false_accepts: float = 0.01,
+        diarize: bool = False,
+    ) -> "Model":
+        """A new model, fitted to at most `hours` of unlabelled audio, with a threshold for `false_accepts` of strangers.
+
+        `diarize` first parts the speakers of conversations.
 
         >>> model.adapt("calls/").save("adapted.pt")
         """
-        adapted, summary = adapt.adapt(self._pipeline, recordings, hours, Reading(sample_rate))
+        adapted, summary = adapt.adapt(self._pipeline, recordings, hours, Reading(sample_rate), false_accepts, diarize)
         log.info(summary.describe())
         return Model(adapted)
 
@@ -163,17 +177,18 @@ class Model:
         speakers: Sequence[Any] | None = None,
         method: str | None = None,
         score_only: bool = False,
+        false_accepts: float | None = None,
     ) -> "Model":
         """A new model that gives likelihood ratios and decisions, fitted to labelled recordings.
 
         `trials` is as for `score`, with a label third. Without it, pairs are drawn by speaker: one of `speakers` for
         each recording, or else a folder's subfolders or a data dir's utt2spk. `score_only` leaves out duration and
-        uncertainty.
+        uncertainty. With `false_accepts`, it decides so as to accept that share of strangers.
 
         >>> model = model.calibrate("data/dev", "data/dev/trials")
         """
-        reading = Reading(sample_rate)
-        return Model(calibrate.calibrate(self._pipeline, recordings, trials, speakers, method, score_only, reading))
+        settings = method, score_only, Reading(sample_rate), false_accepts
+        return Model(calibrate.calibrate(self._pipeline, recordings, trials, speakers, *settings))
 
     def cluster(
         self,
@@ -226,12 +241,17 @@ def load(
     return Model(open_model(starter.FILE if path is None else Path(path), family, sample_rate, encoder).on(device))
 
 
-def metrics(scores: Any, labels: Any, p_target: float | Iterable[float] = 0.05) -> dict[str, Any]:
+def metrics(
+    scores: Any, labels: Any, p_target: float | Iterable[float] = 0.05, *, false_accepts: float | None = None
+) -> dict[str, Any]:
     """EER in percent, minDCF and Cllr, under the keys of `bese metrics --json`. A label is true for one speaker.
+
+    `false_accepts` adds `at_false_accepts`: the threshold that accepts that share of strangers, and the misses there.
 
     >>> bese.metrics([2.1, 0.3, -1.0], [1, 0, 0])["eer"]
     """
-    return measure.measure_arrays(scores, labels, list(p_target) if isinstance(p_target, Iterable) else [p_target])
+    priors = list(p_target) if isinstance(p_target, Iterable) else [p_target]
+    return measure.measure_arrays(scores, labels, priors, false_accepts)
 
 
 def train(

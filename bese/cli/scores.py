@@ -50,6 +50,8 @@ def add_commands(commands: Commands) -> None:
     )
     truth = "needed unless SCORES has labels; or the reference RTTM, a file or a folder"
     parser.add_argument("trials", metavar="TRIALS", type=source, nargs="?", help=truth)
+    summary = "add the threshold that accepts this share of nontargets, and its misses"
+    parser.add_argument("--false-accepts", metavar="RATE", type=probability, help=summary)
     add_rttm_options(parser)
     _add_prior_option(parser)
     speakers = parser.add_mutually_exclusive_group()
@@ -169,7 +171,7 @@ def metrics(args: argparse.Namespace) -> None:
     _one_pipe(args.scores, args.trials)
     if has_rttm(args):
         return rttm_metrics(args)
-    result = measure_file(args.scores, args.trials, args.p_target, _speaker_table(args))
+    result = measure_file(args.scores, args.trials, args.p_target, _speaker_table(args), args.false_accepts)
     print(json.dumps(result, indent=2) if args.json else describe(result))
 
 

@@ -26,7 +26,7 @@ class SpeakerTable(NamedTuple):
         return trial_speakers(trials, table, self.path)
 
 
-def measure_arrays(scores: Any, labels: Any, p_targets: Sequence[float]) -> dict[str, Any]:
+def measure_arrays(scores: Any, labels: Any, p_targets: Sequence[float], false_accepts: float | None) -> dict[str, Any]:
     if not p_targets or not all(0 < each < 1 for each in p_targets):
         raise BeseError(f"p_target is a probability between 0 and 1, such as 0.05; got {list(p_targets)}.")
     try:
@@ -35,11 +35,15 @@ def measure_arrays(scores: Any, labels: Any, p_targets: Sequence[float]) -> dict
         raise BeseError("The scores and labels must be arrays of numbers. `bese metrics` reads files.") from None
     if values.shape != shape:
         raise BeseError(f"The scores have the shape {values.shape}, and the labels {shape}. Give one label for each.")
-    return all_metrics(values.ravel(), labels_of(labels), p_targets)
+    return all_metrics(values.ravel(), labels_of(labels), p_targets, false_accepts)
 
 
 def measure_file(
-    scores_path: Path, trials_path: Path | None, p_targets: Sequence[float] | None, table: SpeakerTable | None
+    scores_path: Path,
+    trials_path: Path | None,
+    p_targets: Sequence[float] | None,
+    table: SpeakerTable | None,
+    false_accepts: float | None,
 ) -> dict[str, Any]:
     scored = read_scores(scores_path, stdin=True)
     if trials_path is not None:
@@ -49,7 +53,7 @@ def measure_file(
     else:
         raise BeseError(f"{scored.path}: has no labels. Give the trial list too: bese metrics SCORES TRIALS.")
     labels = trials.both_classes()
-    result = {**all_metrics(scores, labels, p_targets or [P_TARGET]), "trials": str(trials.path)}
+    result = {**all_metrics(scores, labels, p_targets or [P_TARGET], false_accepts), "trials": str(trials.path)}
     if table and (speakers := table.of(trials)):
         result |= speaker_intervals(scores, labels, speakers, result["p_target"])
     return result
