@@ -158,7 +158,7 @@ class Model:
         false_accepts: float = 0.01,
         diarize: bool = False,
     ) -> "Model":
-        """A new model, fitted to at most `hours` of unlabelled audio, with a threshold for `false_accepts` of strangers.
+        """A new model, fitted to at most `hours` of unlabelled audio. It accepts `false_accepts` of strangers.
 
         `diarize` first parts the speakers of conversations.
 
