@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -11,9 +12,9 @@ TELEPHONE_RATE = 8000
 OPENING_SECONDS = 60
 # Every low rate is a whole number of these frames' bins, so an image has the same phase in every frame.
 RATE, FRAME, BINS_A_BAND, TOP_BIN = 16000, 640, 12, 312
-FEWEST_FRAMES, MOST_FRAMES = 8, 160
+FEWEST_FRAMES, GLANCED_FRAMES, MOST_FRAMES = 8, 32, 160
 # In dB of the top of the lower band. Many microphones fall off above 5.5 kHz, so that rate needs more proof.
-EMPTY_BELOW, PLAINLY_FILLED_ABOVE = {TELEPHONE_RATE: -35, 11025: -50}, -15
+EMPTY_BELOW, PLAINLY_FILLED_ABOVE = {TELEPHONE_RATE: -35, 11025: -55}, -15
 BLURRED_SHARE = {TELEPHONE_RATE: 1.0, 11025: 0.01}
 # What the weakest usual filter, torchaudio's, lets through: multiples of the old band's top, and dB.
 IMAGE_LEVELS = ((1, 1.15, 1.3, 1.6), (0, -14, -36, -50))
@@ -22,12 +23,14 @@ FRAMES_A_CLICK = 50
 _WINDOW = (np.hanning(FRAME + 1)[:-1] / math.sqrt(3 * FRAME / 8)).astype(np.float32)
 
 
-def _spectra(samples: np.ndarray, rate: int) -> np.ndarray:
+def _spectra(samples: np.ndarray, rate: int, most: int = MOST_FRAMES) -> np.ndarray:
     """Of frames spread over the whole, without those of digital silence."""
     samples = resample(samples, rate, RATE)
     frames = samples[: len(samples) // FRAME * FRAME].reshape(-1, FRAME)
     places = np.flatnonzero((frames[:, FRAME // 3] != frames[:, FRAME // 2]) | (frames[:, 0] != frames[:, -1]))
-    return np.fft.rfft(frames[places[:: len(places) // MOST_FRAMES + 1]] * _WINDOW).astype(np.complex64)
+    if len(places) > most:
+        places = places[np.arange(most) * len(places) // most]
+    return np.fft.rfft(frames[places] * _WINDOW).astype(np.complex64, copy=False)
 
 
 def _power(spectra: np.ndarray) -> np.ndarray:
@@ -38,6 +41,16 @@ def _bands(power: np.ndarray) -> np.ndarray:
     return (power.reshape(-1, BINS_A_BAND) @ np.full(BINS_A_BAND, 1 / BINS_A_BAND, np.float32)).reshape(len(power), -1)
 
 
+@cache
+def _mirror(low_rate: int) -> tuple[slice, slice, np.ndarray]:
+    """The bins above the band of ``low_rate``, those that they mirror, and how strong a blurred image may be."""
+    period = low_rate * FRAME // RATE
+    first = int(1.05 * period / 2)
+    stop = TOP_BIN - (TOP_BIN - first) % BINS_A_BAND
+    levels = BLURRED_SHARE[low_rate] * 10 ** (np.interp(2 * np.arange(first, stop) / period, *IMAGE_LEVELS) / 10)
+    return slice(first, stop), slice(period - first, period - stop, -1), levels.astype(np.float32)
+
+
 def _upper_level(spectra: np.ndarray, low_rate: int) -> float:
     """The strongest sound above the band of ``low_rate`` that upsampling would not explain, in dB. NaN if unknown."""
     if len(spectra) < FEWEST_FRAMES:
@@ -46,22 +59,19 @@ def _upper_level(spectra: np.ndarray, low_rate: int) -> float:
     lower, edge = (power[:, int(start * top) : int(0.85 * top)].mean(1) for start in (0.05, 0.65))
     weights = 1 / (lower + 0.03 * lower.mean() + 1e-20)  # fricatives are quiet, and tell the most
     weights /= weights.sum()
-    above = np.arange(int(1.05 * top), TOP_BIN)
-    above = above[: len(above) // BINS_A_BAND * BINS_A_BAND]
-    mirrored = round(2 * top) - above
+    above, mirrored, image_levels = _mirror(low_rate)
 
     # An image is the mirrored lower band times a constant. A lossy codec blurs it, and then only its level is known.
     upper, source, source_power = spectra[:, above], spectra[:, mirrored], power[:, mirrored]
     gains = weights @ (upper * source) / (weights @ source_power + 1e-20)
     rest = _bands(_power(upper - gains * source.conj()))
-    blurred = _bands(source_power * 10 ** (np.interp(above / top, *IMAGE_LEVELS) / 10).astype(np.float32))
-    blurred *= BLURRED_SHARE[low_rate]
+    blurred = _bands(source_power * image_levels)
 
     # Steady noise is dither if it is as faint as dither, or well below the lower band's own noise.
     steady = np.sort(rest, axis=0)[len(rest) // 4]
     floor = np.minimum(steady, max(DITHER_POWER, np.sort(edge)[len(edge) // 10] / 10))
     excess = weights[:, None] * np.maximum(rest - blurred - 3 * floor, 0)
-    unexplained = np.sort(excess, axis=0)[: len(excess) - len(excess) // FRAMES_A_CLICK].sum(0).max()
+    unexplained = np.sort(excess, axis=0)[: len(excess) - round(len(excess) / FRAMES_A_CLICK)].sum(0).max()
     reference = weights @ edge
     level = 10 * math.log10(unexplained / (reference + 1e-20) + 1e-12)
     # A hum, or a voice that sinks into the noise below the edge, has no edge to see.
@@ -93,18 +103,14 @@ def upsampled_from(
     A recording's opening decides, so that all its stretches agree; ``of_opening`` gives its ``first_rate`` where the
     samples are only a stretch. One that is plainly wide-band is left alone without asking.
     """
-    possible = _candidates(rate, stored_rate)
+    possible, opening = _candidates(rate, stored_rate), samples[: OPENING_SECONDS * rate]
+    if possible:
+        spectra = _spectra(samples, rate, GLANCED_FRAMES if len(opening) == len(samples) else MOST_FRAMES)
+        possible = [low for low in possible if not _upper_level(spectra, low) > PLAINLY_FILLED_ABOVE]
     if not possible:
         return None
-    opening = samples[: OPENING_SECONDS * rate]
-    if of_opening is None and len(opening) == len(samples):
-        low = first_rate(samples, rate, stored_rate)
-    else:
-        spectra = _spectra(samples, rate)
-        if not (possible := [low for low in possible if not _upper_level(spectra, low) > PLAINLY_FILLED_ABOVE]):
-            return None
-        low = of_opening() if of_opening else first_rate(opening, rate, stored_rate)
-        low = low or first_rate(samples, rate, stored_rate)
+    low = of_opening() if of_opening else first_rate(opening, rate, stored_rate)
+    low = low or first_rate(samples, rate, stored_rate)
     return low if low in possible else None
 
 

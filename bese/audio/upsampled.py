@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from bese.audio.bandwidth import DITHER_POWER, noise_above
-from bese.audio.resample import in_blocks, resample_blocks
+from bese.audio.resample import ZERO_CROSSINGS, in_blocks, resample_blocks
 from bese.audio.silence import SHORTEST_SILENCE_SECONDS
 from bese.audio.spans import spans_of
 
@@ -44,6 +44,9 @@ def upsample_again(samples: np.ndarray, low_rate: int, rate: int) -> None:
     """In place."""
     kept = min(FOLDED, rate / low_rate)
     lowered = np.concatenate(list(resample_blocks(in_blocks(samples), rate, low_rate, kept)))
+    if rate % low_rate == 0:  # the filter would reach past the ends
+        for end in (slice(ZERO_CROSSINGS), slice(-ZERO_CROSSINGS, None)):
+            lowered[end] = samples[:: rate // low_rate][end]
     dither = noise_above(samples, rate, FOLDED * low_rate / 2) * kept * low_rate / rate
     if dither <= DITHER_POWER:
         _remove_dither(lowered, low_rate, dither)

@@ -3,7 +3,10 @@
 import io
 import os
 from collections.abc import Iterator
+from functools import cache
 from typing import IO, Any
+
+import numpy as np
 
 SCAN_BYTES = 1 << 20
 # Places in the file, each with the bytes to read there in place of its own.
@@ -43,11 +46,19 @@ class Window(io.RawIOBase):
         return data
 
     def find(self, *needles: bytes, start: int = 0) -> Iterator[int]:
-        """Every place at which one of them begins, in order."""
+        """Every place at which one of them begins, in order. Each has three bytes or more."""
         for first in range(start, self.size, SCAN_BYTES):
-            data, found = self.at(first, SCAN_BYTES + max(map(len, needles))), []
-            for needle in needles:
-                place = -1
-                while 0 <= (place := data.find(needle, place + 1)) < SCAN_BYTES:
-                    found.append(first + place)
-            yield from sorted(found)
+            data = self.at(first, SCAN_BYTES + max(map(len, needles)))
+            pairs = np.frombuffer(data, "<u2", len(data) // 2)
+            for even in (2 * np.flatnonzero(_pair_table(needles).take(pairs))).tolist():
+                yield from (
+                    first + at for at in (even - 1, even) if 0 <= at < SCAN_BYTES and data.startswith(needles, at)
+                )
+
+
+@cache
+def _pair_table(needles: tuple[bytes, ...]) -> np.ndarray:
+    """A needle's first or second pair of bytes stands at an even place, so one pass finds them all."""
+    table = np.zeros(1 << 16, bool)
+    table[[int.from_bytes(needle[at : at + 2], "little") for needle in needles for at in (0, 1)]] = True
+    return table

@@ -110,17 +110,18 @@ def recognise(entry: str) -> Conversion | None:
     return conversion if conversion and not conversion.path.startswith("-") else None
 
 
-def wav_scp_entry(path: Path | str) -> str:
-    """An entry that Kaldi can read too. Kaldi itself opens only 16-bit PCM WAV."""
+def wav_scp_entry(path: Path | str, channel: int | None = None) -> str:
+    """An entry that Kaldi can read too. Kaldi itself opens only 16-bit PCM WAV. ``channel`` counts from 0."""
     name = os.path.abspath(path)
-    kind = _kind(name)
-    if kind == "wav" and _NEEDS_NO_QUOTES.fullmatch(name):
+    kind, word = _kind(name), _shell_word(name)
+    if kind == "wav" and channel is None and _NEEDS_NO_QUOTES.fullmatch(name):
         return name
-    if kind == "flac":
-        return f"flac -c -d -s {_shell_word(name)} |"
-    if kind == "sphere":
-        return f"sph2pipe -f wav -p {_shell_word(name)} |"
-    return f"ffmpeg -nostdin -v 8 -i {_shell_word(name)} -f wav -acodec pcm_s16le - |"
+    if kind == "flac" and channel is None:
+        return f"flac -c -d -s {word} |"
+    if kind == "sphere" and (channel or 0) < 2:
+        return f"sph2pipe -f wav -p {'' if channel is None else f'-c {channel + 1} '}{word} |"
+    pan = "" if channel is None else f"-af 'pan=mono|c0=c{channel}' "
+    return f"ffmpeg -nostdin -v 8 -i {word} {pan}-f wav -acodec pcm_s16le - |"
 
 
 def _kind(name: str) -> str:

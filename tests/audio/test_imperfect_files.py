@@ -23,11 +23,14 @@ JUNK = np.random.default_rng(0).bytes(3000)
 ID3V1, ID3V2 = b"TAG" + bytes(125), b"ID3\3\0\0\0\0\x17\x38" + JUNK
 APE = JUNK + b"APETAGEX" + struct.pack("<IIII8x", 2000, len(JUNK) + 32, 1, 0)
 SNDFILE = {"wav": ("WAV", "PCM_16"), "flac": ("FLAC", "PCM_16"), "vorbis": ("OGG", "VORBIS")}
+SIZED = ("AIFF", "AU", "CAF", "NIST", "RF64", "W64")
 FFMPEG = {
     "opus": ("ogg", "libopus", {}),
     "mp3": ("mp3", "libmp3lame", {}),
     "bare mp3": ("mp3", "libmp3lame", {"write_xing": "0", "id3v2_version": "0"}),
     "mp3 in wav": ("wav", "libmp3lame", {}),
+    "mp2": ("mp2", "mp2", {}),
+    "m4a": ("ipod", "aac", {}),
     "wma": ("asf", "wmav2", {}),
     "adts": ("adts", "aac", {}),
     "webm": ("webm", "libopus", {}),
@@ -35,14 +38,15 @@ FFMPEG = {
     "browser mp4": ("mp4", "aac", {"movflags": "frag_keyframe+empty_moov", "frag_duration": "500000"}),
 }
 # These do not record the encoder's delay and padding.
-PADDED = ("bare mp3", "mp3 in wav", "wma", "adts", "browser mp4")
+PADDED = ("mp2", "m4a", "bare mp3", "mp3 in wav", "wma", "adts", "browser mp4")
 
 
 @cache
 def encoded(kind, rate=RATE, channels=1):
     file, samples = io.BytesIO(), np.tile(tone(3, rate, 437), (channels, 1))
-    if kind in SNDFILE:
-        soundfile.write(file, samples.T, rate, format=SNDFILE[kind][0], subtype=SNDFILE[kind][1])
+    if kind not in FFMPEG:
+        container, subtype = SNDFILE.get(kind, (kind, "PCM_16"))
+        soundfile.write(file, samples.T, rate, format=container, subtype=subtype)
         return file.getvalue()
     muxer, codec, options = FFMPEG[kind]
     layout = ("mono", "stereo")[channels - 1]
@@ -85,7 +89,7 @@ def slack_of(kind):
     return 0.13 if kind in PADDED else 0.04
 
 
-@pytest.mark.parametrize("kind", [*SNDFILE, *(kind for kind in FFMPEG if kind not in ("browser mp4", "wma"))])
+@pytest.mark.parametrize("kind", [*SNDFILE, *SIZED, *FFMPEG])
 def test_files_joined_byte_for_byte(read, kind):
     assert_tone(read(2 * encoded(kind)), 6, 2 * slack_of(kind))
 
@@ -94,6 +98,26 @@ def test_files_joined_byte_for_byte(read, kind):
 def test_a_join_that_changes_rate_and_channels(read, kind):
     assert_tone(read(encoded(kind) + encoded(kind, 24000, 2)), 6, 2 * slack_of(kind))
     assert_tone(read(encoded(kind, 24000, 2) + encoded(kind)), 6, 2 * slack_of(kind))
+
+
+@pytest.mark.parametrize("kinds", [("wav", "m4a"), ("flac", "mp3"), ("opus", "AIFF"), ("m4a", "webm"), ("mp3", "wav")])
+def test_a_join_of_two_formats(read, kinds):
+    assert_tone(read(b"".join(map(encoded, kinds))), 6, 0.13)
+
+
+def test_what_follows_a_stated_end_is_counted(read, caplog):
+    assert_tone(read(encoded("AIFF") + encoded("adts")), 3, 0)
+    assert f"has {len(encoded('adts'))} bytes after" in caplog.text
+
+
+@pytest.mark.parametrize("kind", ["mp2", "mp3 in wav", "bare mp3", "adts", "webm", "wma"])
+@pytest.mark.parametrize("first", [0.3, 0.5])
+def test_zeros_in_place_of_half_the_file_are_told(caplog, kind, first):
+    data = bytearray(encoded(kind))
+    start, count = int(first * len(data)), len(data) // 2
+    data[start : start + count] = bytes(count)
+    read_input(data, None, RATE)
+    assert 40 <= int(re.search(r"(\d+) % of it is zero bytes", caplog.text)[1]) <= 65
 
 
 def test_tags_between_joined_mp3s_cost_nothing(read):

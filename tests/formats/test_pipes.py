@@ -65,3 +65,4 @@ def test_any_arguments_give_one_of_their_words_or_nothing(words):
 def test_one_channel_through_ffmpeg():
     assert recognise("ffmpeg -i /a.mp3 -af 'pan=mono|c0=c1' -f wav - |") == ("/a.mp3", 1, None)
     assert recognise("ffmpeg -i /a.mp3 -af 'pan=mono|c0=c1+c0' -f wav - |") is None
+    assert recognise(wav_scp_entry("/caf\udce9.mp3", 2)) == ("/caf\udce9.mp3", 2, None)

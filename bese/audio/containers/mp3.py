@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from bese.audio.containers.parts import ID3, Part, before_tags, before_zeros, past_id3
-from bese.audio.damage import Losses
-from bese.audio.notices import notice
 from bese.audio.windows import Window
 
 FRAME = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]")
@@ -25,7 +23,7 @@ def _counts(file: Window, at: int) -> dict[int, tuple[int | None, int | None]]:
     return {}
 
 
-def mp3_parts(file: Window, start: int, losses: Losses) -> Iterator[Part]:
+def mp3_parts(file: Window, start: int) -> Iterator[Part]:
     starts: dict[int, tuple[int | None, int | None]] = {start: (None, None)}
     tag_end = 0
     for at in file.find(b"ID3", *_COUNT_TAGS, start=start):
@@ -39,7 +37,5 @@ def mp3_parts(file: Window, start: int, losses: Losses) -> Iterator[Part]:
         filled = before_zeros(file, first, last)
         if size and filled <= first + size:
             last = min(last, first + size)
-        elif not samples and first < filled < first + (last - first) * 2 / 3:
-            notice(losses.name, "ends in a long run of zero bytes, as an unfinished download does. Reading the rest.")
         if first < last and FRAME.search(file.at(first, min(last - first, 1 << 16))):
             yield Part(first, last, demuxer="mp3", frames=samples)

@@ -16,6 +16,10 @@ class Part(NamedTuple):
     demuxer: str | None = None  # FFmpeg's, where libsndfile is not to be tried
     frames: int | None = None  # that a header promises, where the decoder does not check
 
+    def moved(self, by: int) -> "Part":
+        patches = tuple((place + by, patch) for place, patch in self.patches)
+        return self._replace(start=self.start + by, end=self.end + by, patches=patches)
+
 
 def past_id3(file: Window, start: int) -> int:
     while ID3.match(head := file.at(start, 10)):

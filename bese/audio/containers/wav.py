@@ -1,8 +1,7 @@
-"""WAV files whose sizes are wrong, and several joined in one."""
+"""WAV files whose sizes are wrong."""
 
 import re
 import struct
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -44,31 +43,34 @@ def _is_metadata(file: Window, at: int, order: str) -> bool:
     return bool(_TAG.match(file.at(at, 9))) or _is_chunk(file, at, order) or _is_chunk(file, at + 1, order)
 
 
-def wav_parts(file: Window, start: int, losses: Losses) -> Iterator[Part]:
-    order = "<" if file.at(start, 4) == b"RIFF" else ">"
-    while header := _header(file, start, order):
-        form, data = header
-        coding, channels, _, bytes_a_second, frame_bytes, bits = struct.unpack(order + "HHIIHH", form)
-        riff, stated = struct.unpack(order + "II", file.at(start + 4, 4) + file.at(data - 4, 4))
-        part = Part(start, file.size, demuxer="wav" if coding in _MP3_CODINGS else None)
-        held, end, complete = file.size - data, data + stated, start + 8 + riff == file.size
-        joins = (at for at in (end, end + 1, max(start + 8 + riff, end)) if file.at(at, 4) in (b"RIFF", b"RIFX"))
-        if following := next(joins, None):
-            yield part._replace(end=following)
-            start = following
-            continue
-        if held < stated and not complete:
-            losses.check_size(held, stated, bytes_a_second)
-        elif held > stated + 8 and not _is_metadata(file, end, order):
-            # A recorder that is cut off leaves the sizes that it last wrote.
-            first = max(end, before_zeros(file, end, file.size) - (1 << 18))
-            rest = file.at(first + (data - first) % max(frame_bytes, 1), 1 << 18)
-            much = held - stated > MOST_MISSING_END * held
-            if not stated or (complete and much) or _sounds_like_pcm(rest, bits // 8, max(channels, 1)):
-                sizes = [struct.pack(order + "I", min(size, 0xFFFFFFFF)) for size in (file.size - start - 8, held)]
-                part = part._replace(patches=((start + 4, sizes[0]), (data - 4, sizes[1])))
-            elif much and any(rest):
-                notice(losses.name, f"has {held - stated} bytes after the length in its header. They are not read.")
-        yield part
-        return
-    yield Part(start, file.size)  # for the decoders to make what they can of it
+def _order(file: Window, start: int) -> str:
+    return "<" if file.at(start, 4) == b"RIFF" else ">"
+
+
+def end_of_samples(file: Window, start: int) -> int:
+    """By the header. Without one, the end of the file."""
+    header = _header(file, start, order := _order(file, start))
+    return header[1] + struct.unpack(order + "I", file.at(header[1] - 4, 4))[0] if header else file.size
+
+
+def wav_part(file: Window, start: int, losses: Losses) -> Part:
+    if not (header := _header(file, start, order := _order(file, start))):
+        return Part(start, file.size)  # for the decoders to make what they can of it
+    form, data = header
+    coding, channels, _, bytes_a_second, frame_bytes, bits = struct.unpack(order + "HHIIHH", form)
+    riff, stated = struct.unpack(order + "II", file.at(start + 4, 4) + file.at(data - 4, 4))
+    part = Part(start, file.size, demuxer="wav" if coding in _MP3_CODINGS else None)
+    held, end, complete = file.size - data, data + stated, start + 8 + riff == file.size
+    if held < stated and not complete:
+        losses.check_size(held, stated, bytes_a_second)
+    elif held > stated + 8 and not _is_metadata(file, end, order):
+        # A recorder that is cut off leaves the sizes that it last wrote.
+        first = max(end, before_zeros(file, end, file.size) - (1 << 18))
+        rest = file.at(first + (data - first) % max(frame_bytes, 1), 1 << 18)
+        much = held - stated > MOST_MISSING_END * held
+        if not stated or (complete and much) or _sounds_like_pcm(rest, bits // 8, max(channels, 1)):
+            sizes = [struct.pack(order + "I", min(size, 0xFFFFFFFF)) for size in (file.size - start - 8, held)]
+            part = part._replace(patches=((start + 4, sizes[0]), (data - 4, sizes[1])))
+        elif much and any(rest):
+            notice(losses.name, f"has {held - stated} bytes after the length in its header. They are not read.")
+    return part
