@@ -224,21 +224,24 @@ def load(
     *,
     family: str | None = None,
     sample_rate: int | None = None,
+    features: Mapping[str, Any] | None = None,
     encoder: Callable[[Any], Any] | None = None,
     imports: str | Sequence[str] | None = None,
 ) -> Model:
-    """Open a model file or its folder, another toolkit's ONNX file, or a torch module or other callable.
+    """Open a model file or its folder, an ONNX file, a model on the hub, or a torch module or other callable.
 
-    With no `path`, it is the starter model that comes with BESE. `device` is cpu, cuda, cuda:N or auto. `family` and
-    `sample_rate` say what another toolkit's encoder takes. `encoder` gives a model file back the callable that it
-    could not hold. `imports` names the module of your own that holds its encoder's class.
+    With no `path`, it is the starter model that comes with BESE. `hf://OWNER/REPO[/FILE][@REVISION]` and the names in
+    `bese models` are fetched. `device` is cpu, cuda, cuda:N or auto. `family`, `sample_rate` and `features`, such as
+    `{"window_ms": 20}`, say what another toolkit's encoder takes. `encoder` gives a model file back the callable that
+    it could not hold. `imports` names the module of your own that holds its encoder's class.
 
     >>> model = bese.load("exp/laptop/laptop_back/final.pt")
     """
     plugins.allow_imports(imports)
     if callable(path):
-        return Model(wrap_callable(path, family, sample_rate).on(device))
-    return Model(open_model(starter.FILE if path is None else Path(path), family, sample_rate, encoder).on(device))
+        return Model(wrap_callable(path, family, sample_rate, features).on(device))
+    path = starter.FILE if path is None else Path(path)
+    return Model(open_model(path, family, sample_rate, encoder, features).on(device))
 
 
 def metrics(

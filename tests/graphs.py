@@ -10,22 +10,32 @@ NAMES = {"wespeaker": ("feats", "embs"), "3d-speaker": ("feature", "embedding"),
 
 
 def expected(frames):
-    """[frames, 80] -> [DIM]"""
-    return np.tanh(np.abs(frames @ WEIGHTS)).mean(0)
+    """[frames, bands] -> [DIM]"""
+    return np.tanh(np.abs(frames @ WEIGHTS[: frames.shape[1]])).mean(0)
 
 
-def graph(family, names=None, steps="T", **metadata):
+def graph(family, names=None, steps="T", bands=80, transposed=False, **metadata):
     signal, output = names or NAMES.get(family, ("audio", "vector"))
-    constants = {"w": WEIGHTS, "rows": np.array([1, -1, 80]), "zero": np.array([0]), "one": np.array([1])}
-    inputs, outputs = [(signal, TensorProto.FLOAT, ["B", steps, 80])], [(output, TensorProto.FLOAT, ["B", DIM])]
+    constants = {"w": WEIGHTS[:bands]}
+    inputs, outputs = [(signal, TensorProto.FLOAT, ["B", steps, bands])], [(output, TensorProto.FLOAT, ["B", DIM])]
     nodes = [helper.make_node("Identity", [signal], ["frames"])]
     if family == "nemo":
-        inputs = [(signal, TensorProto.FLOAT, ["B", 80, steps]), ("length", TensorProto.INT64, ["B"])]
+        inputs = [(signal, TensorProto.FLOAT, ["B", bands, steps]), ("length", TensorProto.INT64, ["B"])]
         outputs.insert(0, ("logits", TensorProto.FLOAT, ["B", "T", DIM]))
+        # NeMo's export turns its masks off, so every frame counts. A wrong length silences the features here.
+        constants |= {"two": np.array([2]), "column": np.array([-1, 1, 1])}
         nodes = [
-            helper.make_node("Transpose", [signal], ["padded"], perm=[0, 2, 1]),
-            helper.make_node("Slice", ["padded", "zero", "length", "one"], ["frames"]),
+            helper.make_node("Shape", [signal], ["shape"]),
+            helper.make_node("Gather", ["shape", "two"], ["steps"]),
+            helper.make_node("Equal", ["length", "steps"], ["agrees"]),
+            helper.make_node("Cast", ["agrees"], ["flat"], to=TensorProto.FLOAT),
+            helper.make_node("Reshape", ["flat", "column"], ["gain"]),
+            helper.make_node("Mul", [signal, "gain"], ["scaled"]),
+            helper.make_node("Transpose", ["scaled"], ["frames"], perm=[0, 2, 1]),
         ]
+    elif transposed:
+        inputs = [(signal, TensorProto.FLOAT, ["B", bands, steps])]
+        nodes = [helper.make_node("Transpose", [signal], ["frames"], perm=[0, 2, 1])]
     elif family == "waveform":
         inputs = [(signal, TensorProto.FLOAT, ["B", steps])]
         constants |= {"eye": 30 * np.eye(80, dtype=np.float32)[:, None]}

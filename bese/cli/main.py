@@ -84,6 +84,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return args.run(args) or 0
     except BeseError as error:
         log.error(str(error))
+    except ModuleNotFoundError as error:
+        package = str(error.name).partition(".")[0]
+        log.error(
+            f"This needs the package {package}, which is not installed. `pip install .` in BESE's folder adds it."
+        )
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # else Python complains again at exit
     except OSError as error:

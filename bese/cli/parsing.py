@@ -95,7 +95,9 @@ def add_import_option(parser: argparse.ArgumentParser) -> None:
 
 def add_model(parser: Parser, for_audio_only: bool = False) -> None:
     """MODEL, before the other positional arguments. ``for_audio_only`` leaves it None, as embeddings need no model."""
-    summary = "a model's file or folder, or another toolkit's .onnx encoder (default: starter)"
+    summary = (
+        "a model's file or folder, an .onnx encoder, hf://OWNER/REPO, or a name in `bese models` (default: starter)"
+    )
     parser.add_argument(
         "model", metavar="MODEL", type=model_source, nargs="?" if for_audio_only else None, help=summary
     )
@@ -121,7 +123,7 @@ def _lacks_model(parser: Parser, words: list[str]) -> bool:
 def model_of(args: argparse.Namespace, device: str | None = None) -> "Pipeline":
     from bese.model.loading import open_model
 
-    model = open_model(args.model or starter.FILE, args.family, args.sample_rate)
+    model = open_model(args.model or starter.FILE, args.family, args.sample_rate, features=args.features)
     return model.on(device or getattr(args, "device", "cpu"))
 
 
@@ -149,6 +151,17 @@ def add_family_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sample-rate", metavar="HZ", type=positive_int, help="of an .onnx model (default: its metadata, else 16000)"
     )
+    summary = "any other setting of an .onnx model, such as window_ms=20 or output=NAME; may be repeated"
+    parser.add_argument("--features", metavar="KEY=VALUE", action=_Settings, help=summary)
+
+
+class _Settings(argparse.Action):
+    def __call__(self, parser: Any, namespace: argparse.Namespace, text: Any, option: str | None = None) -> None:
+        pairs = [each.partition("=") for each in text.split(",")]
+        if not all(key and value for key, _, value in pairs):
+            raise argparse.ArgumentError(self, f"expected KEY=VALUE, such as window_ms=20, got {text!r}")
+        given = {key.strip(): value.strip() for key, _, value in pairs}
+        setattr(namespace, self.dest, (getattr(namespace, self.dest) or {}) | given)
 
 
 def add_fbank_option(parser: argparse.ArgumentParser) -> None:

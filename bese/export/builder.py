@@ -7,7 +7,7 @@ import numpy as np
 import onnx
 from onnx import helper, numpy_helper
 
-END = 2**62
+OPSET, END = 18, 2**62
 
 
 class Builder:

@@ -1,108 +1,89 @@
 """A model's encoder and adapter as an ONNX graph from one waveform to its mean and variance."""
 
-import logging
-import warnings
 from collections.abc import Callable
-from functools import singledispatch
+from typing import Any
 
 import numpy as np
 import onnx
-import torch
 from onnx import helper
-from torch import Tensor, nn
 
 from bese.errors import BeseError
-from bese.export.builder import Builder
+from bese.export.builder import OPSET, Builder
 from bese.export.features import family_nodes, fbank_nodes
 from bese.model.adapter import FRAME_SECONDS, TINY, Adapter
-from bese.model.encoder import Encoder
+from bese.model.exported import ExportedEncoder
 from bese.model.foreign import ForeignEncoder
 from bese.model.pipeline import Pipeline
-from bese.model.trained import TrainedEncoder
+from bese.storage.export_file import ports_of
 
-OPSET = 18
 Inline = Callable[..., list[str]]
 
 
-def network_graph(model: Pipeline) -> onnx.ModelProto:
-    op, parts = Builder(), list[onnx.ModelProto]()
+def network_graph(model: Pipeline) -> tuple[onnx.ModelProto, dict[str, Any]]:
+    """The graph, and the metadata by which its encoder is found in it again."""
+    op, parts, encoder = Builder(), dict[str, onnx.ModelProto](), model.encoder
 
-    def inline(part: onnx.ModelProto, *inputs: str) -> list[str]:
-        parts.append(_at_opset(part, max(OPSET, _opset(part)), model.encoder.name))
-        return op.inline(parts[-1].graph, f"part{len(parts)}/", *inputs)
+    def inline(name: str, part: onnx.ModelProto, *inputs: str) -> list[str]:
+        parts[name] = _at_opset(part, max(OPSET, _opset(part)), encoder.name)
+        return op.inline(parts[name].graph, f"{name}/", *inputs)
 
-    results = _encoder_nodes(model.encoder, op, inline)
+    if isinstance(encoder, ExportedEncoder):
+        results, described = _own_nodes(encoder, op, inline), {"network": encoder.described.plain()}
+    else:
+        assert isinstance(encoder, ForeignEncoder)
+        settings = encoder.settings.model_copy(update={"output": None}).plain()  # the part has only that one
+        results = _foreign_nodes(encoder, op, inline)
+        described = {"front_end": settings, "probe": encoder.probe.tolist()}
     if model.adapter is not None:
         results = _adapter_nodes(op, model.adapter, model.sample_rate, *results)
     outputs = ["mean", "variance"][: len(results)]
     op.nodes += [helper.make_node("Identity", [result], [name]) for result, name in zip(results, outputs, strict=True)]
     given = helper.make_tensor_value_info("waveform", onnx.TensorProto.FLOAT, ["batch", "samples"])
-    made = [
-        helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["batch", model.encoder.dim]) for name in outputs
-    ]
-    versions = {each.domain: each.version for part in parts for each in part.opset_import}
-    return helper.make_model(
+    made = [helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, ["batch", encoder.dim]) for name in outputs]
+    versions = {each.domain: each.version for part in parts.values() for each in part.opset_import}
+    whole = helper.make_model(
         helper.make_graph(op.nodes, "bese", [given], made, op.constants),
         opset_imports=[helper.make_opsetid(*each) for each in versions.items()],
-        ir_version=max(8, *(part.ir_version for part in parts)),
+        ir_version=max(8, *(part.ir_version for part in parts.values())),
     )
+    return whole, {"encoder": described, "parts": {name: ports_of(part.graph) for name, part in parts.items()}}
 
 
-@singledispatch
-def _encoder_nodes(encoder: Encoder, op: Builder, inline: Inline) -> list[str]:
+def _own_nodes(encoder: ExportedEncoder, op: Builder, inline: Inline) -> list[str]:
     """From "waveform" [1, samples] to the mean [1, dim], and the variance if it has one."""
-    raise BeseError(f"{encoder.name}: has no export.")
+    parts = {name: onnx.load_from_string(graph.data) for name, graph in encoder.parts.items()}
+    signal = fbank_nodes(op, "waveform", encoder.framing) if encoder.takes_fbank else "waveform"
+    (rows,) = inline("encoder", parts["encoder"], signal)
+    if encoder.has_variance:
+        return inline("back_end", parts["back_end"], rows)
+    return [op("Slice", rows, [0], [encoder.dim], [1])]
 
 
-class _Outputs(nn.Module):
-    def __init__(self, encoder: TrainedEncoder) -> None:
-        super().__init__()
-        self.network = encoder.network.for_inference()
-        self.network.to(memory_format=torch.contiguous_format)  # type: ignore[call-overload]
-
-    def forward(self, features: Tensor) -> tuple[Tensor, ...]:
-        return tuple(each for each in self.network(features) if each is not None)
-
-
-@_encoder_nodes.register
-def _(encoder: TrainedEncoder, op: Builder, inline: Inline) -> list[str]:
-    if encoder.network.encoder_settings.type == "ivector":
-        raise BeseError("An i-vector needs a matrix inverse, which ONNX lacks. Use the model through `bese.load`.")
-    if not encoder.takes_fbank:
-        return inline(_exported(_Outputs(encoder), torch.zeros(2, 3 * encoder.framing.sample_frequency)), "waveform")
-    example = torch.zeros(2, 300, encoder.framing.num_mel_bins)
-    return inline(_exported(_Outputs(encoder), example), fbank_nodes(op, "waveform", encoder.framing))
-
-
-@_encoder_nodes.register
-def _(encoder: ForeignEncoder, op: Builder, inline: Inline) -> list[str]:
-    """What Graph.run does."""
-    graph = encoder.runner.graph(encoder)
-    if graph is None or encoder.fixed_steps or (len(graph.signal.shape) > 1 and graph.signal.shape[0] > 1):
+def _foreign_nodes(encoder: ForeignEncoder, op: Builder, inline: Inline) -> list[str]:
+    """What GraphRunner.run does."""
+    runner = encoder.runner.as_graph(encoder)
+    if runner is None or encoder.fixed_steps or runner.fixed_batch > 1:
         raise BeseError(
             f"{encoder.name}: its encoder has no graph that takes one recording of any length, so no export."
         )
-    signal, port = family_nodes(op, "waveform", encoder.settings), graph.signal
+    signal, port = family_nodes(op, "waveform", encoder.settings), runner.signal
     if encoder.settings.family == "waveform" and port.shape:
         signal = op("Reshape", signal, [1] * (len(port.shape) - 1) + [-1])
     inputs = {port.name: (op("Round", op("Mul", signal, 32767.0)) if port.dtype.kind == "i" else signal, port.dtype)}
-    if (length := graph.length) is not None:
-        steps = (
-            op("Identity", [1]) if length.dtype.kind == "f" else op("Gather", op("Shape", signal), [encoder.time_axis])
-        )
+    if (length := runner.length) is not None:
+        axis = [encoder.settings.time_axis]
+        steps = op("Identity", [1]) if length.dtype.kind == "f" else op("Gather", op("Shape", signal), axis)
         inputs[length.name] = steps if length.shape else op("Squeeze", steps), length.dtype
 
-    model = onnx.ModelProto()
-    model.CopyFrom(graph.model)
-    real_inputs = [each for each in graph.model.graph.input if each.name in inputs]  # old graphs list weights too
-    del model.graph.input[:]
-    model.graph.input.extend(real_inputs)
+    model = onnx.load_from_string(runner.graph.data)
     model.ir_version = max(model.ir_version, 4)
-    given = (inputs[each.name] for each in real_inputs)
-    results = inline(model, *(op("Cast", name, to=helper.np_dtype_to_tensor_dtype(dtype)) for name, dtype in given))
-    return [
-        op("Reshape", op.real(results[[each.name for each in model.graph.output].index(graph.output.name)]), [1, -1])
-    ]
+    for ports, wanted in ((model.graph.input, inputs), (model.graph.output, [runner.output.name])):
+        for at in reversed(range(len(ports))):  # old graphs list their weights as inputs
+            if ports[at].name not in wanted:
+                del ports[at]
+    given = (inputs[each.name] for each in model.graph.input)
+    cast = (op("Cast", name, to=helper.np_dtype_to_tensor_dtype(dtype)) for name, dtype in given)
+    return [op("Reshape", op.real(inline("encoder", model, *cast)[0]), [1, -1])]
 
 
 def _adapter_nodes(op: Builder, adapter: Adapter, rate: int, mean: str, variance: str | None = None) -> list[str]:
@@ -145,22 +126,3 @@ def _at_opset(model: onnx.ModelProto, opset: int, name: str) -> onnx.ModelProto:
             f"{name}: its graph cannot be brought to opset {opset} ({str(error)[:200]}). "
             f"Export the encoder with opset {OPSET}, and adapt that."
         ) from None
-
-
-def _exported(module: nn.Module, example: Tensor) -> onnx.ModelProto:
-    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the exporter's own deprecations are nothing a user can act on
-        program = torch.onnx.export(
-            module.eval(),
-            (example,),
-            input_names=["signal"],
-            dynamic_shapes=({0: "batch", 1: "steps"},),
-            opset_version=OPSET,
-            dynamo=True,
-            verbose=False,
-        )
-    assert program is not None
-    for node in program.model.graph:
-        node.metadata_props.clear()  # stack traces, with the paths of the machine that exported
-    return program.model_proto

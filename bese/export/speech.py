@@ -12,6 +12,7 @@ from bese.features.options import FbankOptions
 from bese.features.stored import shortest_samples
 from bese.speech import selection, silero
 from bese.speech.energy import X_VECTOR_OPTIONS
+from bese.storage.export_file import NETWORK_PREFIX
 
 
 def _sound(op: Builder, samples: str, options: FbankOptions) -> str:
@@ -102,7 +103,7 @@ def listening_to_speech(model: onnx.ModelProto, options: FbankOptions, detector:
         kept = _speech(op, kept, options, detector, opset)
     if detector == "large_gaps":
         kept = _whole_unless_much_is_cut(op, "row", kept, options.sample_frequency)
-    results = [op("Squeeze", each, [0]) for each in op.inline(inner, "network/", op("Unsqueeze", kept, [0]))]
+    results = [op("Squeeze", each, [0]) for each in op.inline(inner, NETWORK_PREFIX, op("Unsqueeze", kept, [0]))]
     row, *outputs = (helper.make_tensor_value_info(name, onnx.TensorProto.FLOAT, [None]) for name in ("row", *results))
     body = helper.make_graph(op.nodes, "one recording", [row], outputs, op.constants)
     names = [each.name for each in inner.output]

@@ -1,28 +1,20 @@
 """Choosing a device and a precision, and setting the process up for speed."""
 
-import ctypes
 import logging
-import sys
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 
 import torch
 
+from bese.cores import keep_freed_memory as keep_freed_memory
 from bese.errors import BeseError
 from bese.hardware.drivers import cuda_works, why_no_cuda
 
 log = logging.getLogger(__name__)
-M_TRIM_THRESHOLD, M_MMAP_MAX = -1, -4
-
-
-@cache
-def keep_freed_memory() -> None:
-    """glibc hands every large freed tensor back to the system, and the next step pays a page fault for each 4 KiB."""
-    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
-    if mallopt is not None:
-        mallopt(M_MMAP_MAX, 0)
-        mallopt(M_TRIM_THRESHOLD, 2**31 - 1)
+if hasattr(os, "register_at_fork"):
+    # A fork copies OpenMP's pool without its threads, and torch's next parallel step would wait for them for ever.
+    os.register_at_fork(after_in_child=lambda: torch.set_num_threads(1))
 
 
 def choose_device(name: str, index: int = 0, for_training: bool = False) -> torch.device:

@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
-from bese.cores import usable_cores
+from bese.cores import keep_freed_memory, usable_cores
 from bese.errors import BeseError
 from bese.jobs.shards import ShardedWork
 from bese.jobs.signals import die_with_parent
@@ -38,14 +38,12 @@ def run_all(work: ShardedWork, jobs: int | None, set_up_logging: Callable[[], ob
 
 def _tune_process(work: ShardedWork) -> None:
     if work.uses_torch:
-        import torch
         from threadpoolctl import threadpool_limits
-
-        from bese.hardware import keep_freed_memory
 
         # One thread a job is the fastest use of the cores, and gives the same bits for any number of jobs.
         os.environ["OMP_NUM_THREADS"] = "1"
-        torch.set_num_threads(1)
+        if torch := sys.modules.get("torch"):  # a later import reads the variable, and a graph needs no torch
+            torch.set_num_threads(1)
         threadpool_limits(1, "blas")
         keep_freed_memory()
 

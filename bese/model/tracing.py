@@ -10,8 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from bese.errors import BeseError
-from bese.features.families import family_features
-from bese.model.foreign import ForeignEncoder
+from bese.model.foreign import ForeignEncoder, GraphRunner
 from bese.model.graph import Graph
 from bese.scoring.methods import cosine
 
@@ -39,12 +38,12 @@ class _Embedding(nn.Module):
         return (output if isinstance(output, Tensor) else embedding_in(output)).reshape(1, -1)
 
 
-def traced(function: Callable[[Tensor], Any], encoder: ForeignEncoder) -> Graph | None:
+def traced(function: Callable[[Tensor], Any], encoder: ForeignEncoder) -> GraphRunner | None:
     """None, with a warning, unless the graph agrees with the encoder at other lengths than it was traced at."""
     from bese.storage.onnx_files import parse_graph
 
     try:
-        graph = Graph(parse_graph(_export(function, encoder), encoder.name), encoder.name)
+        graph = GraphRunner(Graph(parse_graph(_export(function, encoder), encoder.name), encoder.name))
         copy = ForeignEncoder(graph, encoder.settings, encoder.name)
         for samples in map(encoder.probe_signal, CHECKED_SECONDS):
             if cosine(copy.embed(samples), encoder.embed(samples)) < LEAST_COSINE:
@@ -60,7 +59,7 @@ def traced(function: Callable[[Tensor], Any], encoder: ForeignEncoder) -> Graph 
 
 def _export(function: Callable[[Tensor], Any], encoder: ForeignEncoder) -> bytes:
     module, file = _Embedding(function).eval(), io.BytesIO()
-    features = family_features(encoder.probe_signal(), encoder.settings)
+    features = encoder.settings.features(encoder.probe_signal())
     example = torch.from_numpy(features)[None].to(next(module.parameters(), torch.empty(0)))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -71,7 +70,7 @@ def _export(function: Callable[[Tensor], Any], encoder: ForeignEncoder) -> bytes
             file,  # type: ignore[arg-type]
             input_names=["signal"],
             output_names=["embedding"],
-            dynamic_axes={"signal": {example.ndim + encoder.time_axis: "time"}},
+            dynamic_axes={"signal": {example.ndim + encoder.settings.time_axis: "time"}},
             opset_version=18,
             dynamo=False,
         )

@@ -1,11 +1,15 @@
 """ONNX graphs from strangers, made whole and checked before a runtime sees them."""
 
-import re
-from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
+from __future__ import annotations
 
-import onnx
+import re
+import sys
+from collections.abc import Iterator
+from importlib.machinery import PathFinder
+from importlib.util import find_spec, module_from_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
 from google.protobuf.message import DecodeError, Message
 
 from bese.errors import BeseError, examples
@@ -17,13 +21,31 @@ LOADERS = ("EPContext", "Snpe")
 WEIGHTS_NAME = re.compile(r"[^./\\][^/\\]*[._](data|weights?)")
 
 
+def _message_classes() -> Any:
+    """The onnx package takes longer to import than a graph takes to load, so only its protobuf module is run."""
+    package = None if "onnx" in sys.modules else find_spec("onnx")
+    spec = package and PathFinder.find_spec("onnx_ml_pb2", package.submodule_search_locations)
+    if spec is None or spec.loader is None:
+        import onnx
+
+        return onnx
+    spec.loader.exec_module(module := module_from_spec(spec))
+    return module
+
+
+if TYPE_CHECKING:
+    import onnx
+else:
+    onnx = _message_classes()
+
+
 def read_graph(path: Path) -> onnx.ModelProto:
     """Weights in a file beside the graph are taken into it, so that nothing later opens a file on its behalf."""
     room = MOST_BYTES - path.stat().st_size
     if room < 0:
         raise _too_large(path)
     model = _parse(path.read_bytes(), path)
-    for tensor in list(_external_tensors(model)):
+    for tensor in _inspected(model, path):
         place = {entry.key: entry.value for entry in tensor.external_data}
         file = _weights_file(path, place.get("location", ""))
         size, offset, length = file.stat().st_size, place.get("offset", "0"), place.get("length", "0")
@@ -37,12 +59,14 @@ def read_graph(path: Path) -> onnx.ModelProto:
             tensor.raw_data = weights.read(count)
         tensor.ClearField("external_data")
         tensor.ClearField("data_location")
-    return _checked(model, path)
+    return model
 
 
 def parse_graph(data: bytes, source: object) -> onnx.ModelProto:
     """A graph that a model file holds, which may name no file at all."""
-    return _checked(_parse(data, source), source)
+    if _inspected(model := _parse(data, source), source):
+        raise BeseError(f"{source}: its graph asks to read a file, so it was not loaded. Check where it came from.")
+    return model
 
 
 def _too_large(path: Path) -> BeseError:
@@ -61,14 +85,11 @@ def _parse(data: bytes, source: object) -> onnx.ModelProto:
 
 
 def _weights_file(graph: Path, name: str) -> Path:
-    """Only a file that is plainly this graph's weights. A link must lead where the graph lies, as in a hub's cache."""
+    """Only a file that is plainly this graph's weights."""
     name = name.removeprefix("./")
     named_so = WEIGHTS_NAME.fullmatch(name) or re.fullmatch(re.escape(graph.stem) + r"(\.onnx)?\.(bin|pb)", name)
     file = graph.parent / name
-    if not (named_so and name.isprintable()) or file.resolve().parent not in (
-        graph.parent.resolve(),
-        graph.resolve().parent,
-    ):
+    if not (named_so and name.isprintable() and _lies_with(file.resolve(), graph)):
         raise BeseError(
             f"{graph}: asks to read {name!r}, so it was not loaded. Weights must be inside the graph, "
             f"or beside it in a file with a name such as {graph.name}.data."
@@ -78,27 +99,29 @@ def _weights_file(graph: Path, name: str) -> Path:
     return file
 
 
-def _checked(model: onnx.ModelProto, source: object) -> onnx.ModelProto:
-    if next(_external_tensors(model), None) is not None:
-        raise BeseError(f"{source}: its graph asks to read a file, so it was not loaded. Check where it came from.")
-    defined = {(function.domain, function.name) for function in model.functions}
-    custom = {
-        f"{node.domain}::{node.op_type}"
-        for node in _parts(model)
-        if isinstance(node, onnx.NodeProto)
-        and (node.op_type in LOADERS or not (node.domain in BUILT_IN_DOMAINS or (node.domain, node.op_type) in defined))
-    }
+def _lies_with(target: Path, graph: Path) -> bool:
+    """A link must lead where the graph lies, or to the blobs of the hub's cache that the graph is in."""
+    repos = (each.parent.resolve() for each in graph.absolute().parents if each.name == "snapshots")
+    stores = [folder / "blobs" for repo in repos if repo.name.startswith("models--") for folder in (repo, repo.parent)]
+    return target.parent in (graph.parent.resolve(), graph.resolve().parent) or any(map(target.is_relative_to, stores))
+
+
+def _inspected(model: onnx.ModelProto, source: object) -> list[onnx.TensorProto]:
+    """Refuses operators that are code, and returns the tensors that lie in other files."""
+    defined, custom, external = {(function.domain, function.name) for function in model.functions}, set(), []
+    for part in _parts(model):
+        if isinstance(part, onnx.NodeProto):
+            known = part.domain in BUILT_IN_DOMAINS or (part.domain, part.op_type) in defined
+            if part.op_type in LOADERS or not known:
+                custom.add(f"{part.domain}::{part.op_type}")
+        elif isinstance(part, onnx.TensorProto) and part.data_location == onnx.TensorProto.EXTERNAL:
+            external.append(part)
     if custom:
         raise BeseError(
             f"{source}: needs custom operators ({examples(sorted(custom))}), which are code, so it was not loaded. "
             "Export it with standard operators."
         )
-    return model
-
-
-def _external_tensors(model: onnx.ModelProto) -> Iterator[onnx.TensorProto]:
-    tensors = (part for part in _parts(model) if isinstance(part, onnx.TensorProto))
-    return (tensor for tensor in tensors if tensor.data_location == onnx.TensorProto.EXTERNAL)
+    return external
 
 
 def _parts(model: onnx.ModelProto) -> Iterator[Any]:
@@ -106,7 +129,7 @@ def _parts(model: onnx.ModelProto) -> Iterator[Any]:
     waiting: list[Any] = [model]
     while waiting:
         yield (part := waiting.pop())
-        if not isinstance(part, onnx.TensorProto | onnx.ValueInfoProto):
+        if not isinstance(part, (onnx.TensorProto, onnx.ValueInfoProto)):
             for field, value in part.ListFields():
                 if field.message_type is not None:
                     waiting.extend([value] if isinstance(value, Message) else value)
