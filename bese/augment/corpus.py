@@ -169,7 +169,7 @@ class Corpus:
         path = self.sources.speaker_table
         if not path.exists():
             raise BeseError(f"{path}: not found, and supervised training needs speakers. Give the file with --utt2spk.")
-        table, ids = read_table(path), self.speech.ids.tolist()
+        table, ids = read_table(path, "utt2spk"), self.speech.ids.tolist()
         if unlabelled := [key for key in ids if key not in table]:
             raise BeseError(f"{path}: has no speaker for {examples(unlabelled)}. Add them.")
         speakers = np.unique([table[key] for key in ids], return_inverse=True)[1]

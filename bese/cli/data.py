@@ -9,7 +9,10 @@ from bese.cli.paths import Output, source
 from bese.errors import BeseError
 
 # Whether a data dir may be its own source is for each tool to say.
-OUTPUTS = {"dest_dir": Output(kinds.DATA_DIR, may_be=("src_dir", "src_dirs")), "trials": Output(kinds.TRIALS)}
+OUTPUTS = {
+    "dest_dir": Output(kinds.DATA_DIR, may_be=("src_dir", "src_dirs"), in_place=kinds.FOLDER),
+    "trials": Output(kinds.TRIALS),
+}
 SUBSET_WAYS = {
     "first": "the first COUNT utterances",
     "last": "the last COUNT utterances",

@@ -23,6 +23,7 @@ class Output:
     kind: Kind
     stdout: bool = False  # whether `-` stands for standard output
     may_be: tuple[str, ...] = ()  # the arguments, by their dest, that it updates when it names the same place
+    in_place: Kind | None = None  # the kind to check for then, if the command keeps what it finds there
 
     def __call__(self, text: str) -> Path:
         return Path(text)
@@ -33,7 +34,8 @@ def guard_outputs(parser: argparse.ArgumentParser, args: argparse.Namespace) -> 
     for action, path in given:
         if isinstance(output := action.type, Output) and not (output.stdout and str(path) == "-"):
             others = [each for other, each in given if other is not action and other.dest not in output.may_be]
-            check_output(path, output.kind, others, args.force)
+            updated = any(other.dest in output.may_be and each.resolve() == path.resolve() for other, each in given)
+            check_output(path, (updated and output.in_place) or output.kind, others, args.force)
 
 
 def _paths(action: argparse.Action, value: object) -> Iterator[Path]:

@@ -142,7 +142,7 @@ class StoredEmbeddings(Embeddings):
 
 
 def read_groups(path: Path) -> dict[str, list[str]]:
-    return {name: members.split() for name, members in read_table(path).items()}
+    return {name: members.split() for name, members in read_table(path, "spk2utt").items()}
 
 
 def read_vectors(path: Path, ids: Sequence[str], entries: Iterable[tuple[str, np.ndarray]] | None = None) -> np.ndarray:

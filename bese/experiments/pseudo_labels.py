@@ -82,7 +82,7 @@ def purities(labels: np.ndarray, ids: Sequence[str], utt2spk: Path) -> tuple[flo
     from sklearn.metrics.cluster import contingency_matrix
 
     try:
-        table = read_table(utt2spk) if utt2spk.is_file() else {}
+        table = read_table(utt2spk, "utt2spk") if utt2spk.is_file() else {}
     except BeseError as error:  # a report is no reason to stop training
         log.warning(f"The clusters' purity is not reported. {error}")
         return None

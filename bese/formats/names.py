@@ -25,8 +25,8 @@ def as_name(name: str) -> str:
 
 
 def as_id(name: str) -> str:
-    """A lone # would begin a comment."""
-    return re.sub(r"[\s\x00-\x1f\x7f\ufeff]|^#(?=#*$)", "_", as_name(name))
+    """A lone # would begin a comment. A delimiter at the end, or an opening quote, would pass for a spreadsheet's."""
+    return re.sub(r'[\s\x00-\x1f\x7f\ufeff]|^#(?=#*$)|[,;|]$|(?<![^,;|])"', "_", as_name(name))
 
 
 def as_field(name: str) -> str:

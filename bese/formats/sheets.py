@@ -26,7 +26,8 @@ _TITLES = {
     "end": r"(seg(ment)?)?(end|stop)(time)?(s|secs?|seconds)?",
     "duration": r"(dur|duration|length|len)(s|secs?|seconds)?|seconds",
     "channel": r"channel|side",
-    "other": r"gender|sex|text|transcript(ion)?|label|category|lang(uage)?|value|utts|utterances",
+    "other": r"gender|sex|text|transcript(ion)?|label|category|lang(uage)?|value",
+    "members": r"utts|utterances",
 }
 # The roles that can be a table's key, best first, and those of its values.
 _LAYOUTS = {
@@ -34,11 +35,13 @@ _LAYOUTS = {
     "segments": (("id",), ("recording", "start", "end")),
     "utt2spk": (("id", "recording", "path"), ("speaker",)),
     "utt2dur": (("id", "recording", "path"), ("duration",)),
+    "spk2utt": (("speaker",), ("members",)),
     "reco2dur": (("recording", "id", "path"), ("duration",)),
 }
 _KEYS = ("id", "recording", "speaker", "path")
 _PARTS = ("start", "end", "channel")
 Lines = Iterable[tuple[int, str]]
+Rows = Iterator[tuple[int, str, str]]
 
 
 def delimiter_of(lines: list[str]) -> str | None:
@@ -83,18 +86,18 @@ def _cells(path: Path, number: int, line: str, delimiter: str) -> list[str]:
         raise BeseError(f"{path}:{number}: {error}. Separate the columns with spaces.") from None
 
 
-def _wanted_columns(path: Path, number: int, titles: list[str]) -> list[int] | None:
+def _wanted_columns(path: Path, kind: str, number: int, titles: list[str]) -> list[int] | None:
     """Where the key and the values stand, if the header tells."""
-    if path.name not in _LAYOUTS:
+    if kind not in _LAYOUTS:
         return None
     roles = [_role(title) for title in titles]
-    keys, values = _LAYOUTS[path.name]
-    if path.name == "wav.scp" and (parts := [titles[at] for at, role in enumerate(roles) if role in _PARTS]):
+    keys, values = _LAYOUTS[kind]
+    if kind == "wav.scp" and (parts := [titles[at] for at, role in enumerate(roles) if role in _PARTS]):
         raise BeseError(
             f"{path}:{number}: a wav.scp names whole recordings, so it has no place for {', '.join(parts)}. "
             "Keep the id and the path. Times go in a segments file, and a channel in a pipe."
         )
-    if path.name == "segments" and "duration" in roles and "end" not in roles:
+    if kind == "segments" and "duration" in roles and "end" not in roles:
         raise BeseError(f"{path}:{number}: has durations where end times belong. Add each start to its duration.")
     if any(roles.count(role) != 1 for role in values):
         return None
@@ -113,7 +116,7 @@ def _check_entry(path: Path, number: int, cells: list[str]) -> None:
         )
 
 
-def _split_rows(path: Path, lines: Lines, delimiter: str | None, headed: bool) -> Iterator[tuple[int, str, str]]:
+def _split_rows(path: Path, kind: str, lines: Lines, delimiter: str | None, headed: bool) -> Rows:
     first, columns, width = True, None, 0
     for number, line in lines:
         cells = line.split() if delimiter is None else _cells(path, number, line, delimiter)
@@ -121,7 +124,7 @@ def _split_rows(path: Path, lines: Lines, delimiter: str | None, headed: bool) -
         if not filled or (first and line.startswith("sep=")):
             continue
         if first and (headed or _is_header(filled) or (_role(filled[0]) in _KEYS and not _has_values(filled[1:]))):
-            first, columns, width = False, _wanted_columns(path, number, cells), len(cells)
+            first, columns, width = False, _wanted_columns(path, kind, number, cells), len(cells)
             continue
         first = False
         if delimiter is None and (width == 2 or len(cells) != width) and columns in (None, list(range(width))):
@@ -135,15 +138,15 @@ def _split_rows(path: Path, lines: Lines, delimiter: str | None, headed: bool) -
                     "Correct the line; a value that holds the delimiter needs double quotes."
                 )
             filled = [cells[at] for at in columns if at < len(cells) and cells[at]]
-        elif path.name == "wav.scp":
+        elif kind == "wav.scp":
             _check_entry(path, number, filled)
         if len(filled[0].split()) > 1:
             raise BeseError(f"{path}:{number}: the id {filled[0]!r} holds a space. Rename it, or delete the line.")
         yield number, filled[0], " ".join(filled[1:])
 
 
-def _kaldi_rows(path: Path, lines: Lines) -> Iterator[tuple[int, str, str]]:
-    entries = path.name == "wav.scp"
+def _kaldi_rows(path: Path, kind: str, lines: Lines) -> Rows:
+    entries = kind == "wav.scp"
     for number, line in lines:
         fields = line.split(None, 1)
         if entries and "\t" in fields[-1]:
@@ -161,7 +164,7 @@ def without_preamble(lines: list[tuple[int, str]]) -> list[tuple[int, str]]:
     return lines
 
 
-def rows_in(path: Path, lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str, str]]:
+def rows_in(path: Path, kind: str, lines: Iterator[tuple[int, str]]) -> Rows:
     """Line number, key and value of each of a table's stripped, non-blank lines."""
     head = without_preamble(list(islice(lines, HEAD_LINES)))
     if not head:
@@ -172,9 +175,10 @@ def rows_in(path: Path, lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int,
     if headed:
         head[0] = head[0][0], " ".join(words)
     every = (row for row in chain(head, lines) if row[1][0] != "#" or not _is_comment(row[1]))
-    for row in _split_rows(path, every, delimiter, headed) if delimiter or headed else _kaldi_rows(path, every):
+    rows = _split_rows(path, kind, every, delimiter, headed) if delimiter or headed else _kaldi_rows(path, kind, every)
+    for row in rows:
         number, key, value = row
-        if key[0] in "#E" or (value[:1] in "#E" and path.name != "text"):
+        if key[0] in "#E" or (value[:1] in "#E" and kind != "text"):
             check_cells(path, number, (key, value))
         yield row
 

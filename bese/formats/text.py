@@ -74,21 +74,24 @@ def read_lines(path: Path | str) -> Iterator[tuple[int, str]]:
     return ((number, line) for number, line in enumerate(lines, 1) if line)
 
 
-def read_rows(path: Path | str) -> Iterator[tuple[int, str, str]]:
-    """Line number, key and the rest of the line, which may be empty."""
-    yield from rows_in(Path(path), read_lines(path))
+def read_rows(path: Path | str, kind: str | None = None) -> Iterator[tuple[int, str, str]]:
+    """Line number, key and the rest of the line, which may be empty.
+
+    ``kind`` is Kaldi's name for such a table, which tells the columns to take. By default it is the file's name.
+    """
+    yield from rows_in(Path(path), kind or Path(path).name, read_lines(path))
 
 
-def read_table(path: Path | str) -> dict[str, str]:
+def read_table(path: Path | str, kind: str | None = None) -> dict[str, str]:
     table: dict[str, str] = {}
-    for number, key, value in read_rows(path):
+    for number, key, value in read_rows(path, kind):
         if not value:
             raise BeseError(
                 f"{path}:{number}: {key[:80]!r} has nothing after it. "
                 "Each line is an id, a space and a value: complete the line or delete it."
             )
         if key in table:
-            earlier = next(line for line, other, _ in read_rows(path) if other == key)
+            earlier = next(line for line, other, _ in read_rows(path, kind) if other == key)
             raise BeseError(
                 f"{path}:{number}: duplicate id {key!r}, first on line {earlier}. "
                 "Ids must be unique: rename or delete one (`bese data fix` drops exact repeats)."

@@ -18,7 +18,7 @@ LDA_FLOOR = 1e-6
 
 
 def speakers_of(ids: Sequence[str], utt2spk: Path) -> np.ndarray:
-    table = read_table(utt2spk)
+    table = read_table(utt2spk, "utt2spk")
     if missing := [key for key in ids if key not in table]:
         raise BeseError(f"{utt2spk}: has no speaker for {examples(missing)}. Give the utt2spk of these embeddings.")
     return np.unique([table[key] for key in ids], return_inverse=True)[1]

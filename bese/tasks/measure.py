@@ -22,7 +22,7 @@ class SpeakerTable(NamedTuple):
     by_speaker: bool = False  # spk2utt, not utt2spk
 
     def of(self, trials: Trials) -> tuple[np.ndarray, np.ndarray] | None:
-        table = speaker_of(read_groups(self.path)) if self.by_speaker else read_table(self.path)
+        table = speaker_of(read_groups(self.path)) if self.by_speaker else read_table(self.path, "utt2spk")
         return trial_speakers(trials, table, self.path)
 
 

@@ -24,7 +24,7 @@ def known_voices(corpus: Corpus) -> tuple[np.ndarray, np.ndarray]:
     path = corpus.sources.speaker_table
     if not path.exists():
         raise BeseError(f"{path}: not found, and objective.labels needs speakers. Give the file with --utt2spk.")
-    table, ids = read_table(path), corpus.speech.ids.tolist()
+    table, ids = read_table(path, "utt2spk"), corpus.speech.ids.tolist()
     labelled = np.flatnonzero([table.get(key, key) != key for key in ids])
     if not len(labelled):
         raise BeseError(

@@ -28,6 +28,8 @@ HEADINGS = {
 }
 # A score or a label, as opposed to a key or a heading.
 VALUE = r"([-+\u2212]?\d+([.,]\d+)?(e[-+]?\d+)?|(non-?)?target|tgt|imp|true|false|same|different)"
+KALDI_ROW = re.compile(r"(?!#+ )(\S+) (\S+) (?:target|nontarget|-?\d+(?:\.\d+)?(?:e[-+]\d+)?)")
+PLAIN = "white space, and no comments in the form of a row"
 SIDE_NAMES = "(utt(erance)?|file|path|wav|audio|id|key|speaker|spk)"
 
 
@@ -66,8 +68,11 @@ class Table:
 def read_columns(path: Path, stdin: bool = False) -> Table:
     text, path = read_text(path, stdin=stdin), name_of(path, stdin)
     head = text[:BLOCK_CHARACTERS].split("\n", SAMPLE_LINES)[:SAMPLE_LINES]
-    separator = _separator([line for line in head if not _is_comment(line)])
-    skip, named = _header(head, separator)
+    if _is_kaldi_form(head, text):
+        separator, skip, named = PLAIN, 0, dict[str, int]()
+    else:
+        separator = _separator([line for line in head if not _is_comment(line)])
+        skip, named = _header(head, separator)
     start = sum(len(line) + 1 for line in head[:skip])
     width = _usual_width([_split(line, separator) for line in head[skip:]])
 
@@ -77,7 +82,7 @@ def read_columns(path: Path, stdin: bool = False) -> Table:
     while start < len(text):
         end = text.find("\n", start + BLOCK_CHARACTERS) + 1 or len(text)
         block = text[start:end]
-        cells = _split_regular(block, width) if separator is None else None
+        cells = _split_regular(block, width) if separator in (None, PLAIN) else None
         if cells is not None:
             numbers.append(np.arange(line, line + len(cells[0])))
         else:
@@ -92,6 +97,18 @@ def read_columns(path: Path, stdin: bool = False) -> Table:
     if not columns:
         raise BeseError(f"{path}: holds no trials. Check the path, or rerun the step that wrote it.")
     return Table(path, columns, np.concatenate(numbers), {role: at for role, at in named.items() if at < width})
+
+
+def _is_kaldi_form(head: list[str], text: str) -> bool:
+    """As we write it. There every other character is part of a key, even a leading #."""
+    rows = [KALDI_ROW.fullmatch(line) for line in head[:-1] or head if not _is_comment(line) or KALDI_ROW.match(line)]
+    keys = [key for row in rows if row for key in row.groups()]
+    if not rows or not all(rows) or all(key[-1] == keys[0][-1] in ",;|" or key[0] == '"' for key in keys):
+        return False
+    if not (marked := set(re.findall(r"(?m)^#(\S+) \S+ \S+$", text) if "#" in text else ())):
+        return True
+    # `#a b target` has been commented out if `a` is a key, and no second key begins with #.
+    return " #" in text or marked.isdisjoint(text.split())
 
 
 def _is_comment(line: str) -> bool:
@@ -125,9 +142,9 @@ def _separator(lines: list[str]) -> str | None:
 
 
 def _split(line: str, separator: str | None) -> list[str]:
-    if _is_comment(line):
+    if _is_comment(line) and not (separator == PLAIN and KALDI_ROW.fullmatch(line)):
         return []
-    if separator is None:
+    if separator in (None, PLAIN):
         return line.split()
     if '"' in line or separator == " ":
         try:

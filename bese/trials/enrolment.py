@@ -75,7 +75,7 @@ def read_enrol_map(path: Path | str, known: Collection[str] = ()) -> dict[str, l
             continue
         cells = _cells(line, known)
         comment = line.startswith("#") and not ERROR_VALUE.match(line) and not known.intersection(cells[1:2])
-        if not cells or comment or line.startswith(("sep=", "# ")):
+        if not cells or comment or re.fullmatch(r"sep=.?|# .*", line):
             continue
         check_cells(path, number, cells)
         rows.append((number, _by_header(path, number, line, roles, mark, known) if roles else cells))
