@@ -39,13 +39,13 @@ def with_host(sets, files_of):
 
 
 def speechocean(root):
-    """The starter was trained on three of every five speakers, so the other two are tested."""
+    """As egs/starter splits them: it trained on three of every five speakers, and was calibrated on 20 others."""
     speakers = list(by_folder(root / "WAVE", "*.WAV", 10).items())
     heard = [each for at, each in enumerate(speakers) if at % 5 < 3]
     sets = {
         "adapt": [each for at, each in enumerate(heard) if at % 3 < 2][:ADAPT_SPEAKERS],
-        "valid": heard[2::3],
-        "test": [each for at, each in enumerate(speakers) if at % 5 >= 3],
+        "valid": heard[2::3] + [each for at, each in enumerate(speakers) if at % 5 >= 3 and at % 25 < 10],
+        "test": [each for at, each in enumerate(speakers) if at % 5 >= 3 and at % 25 >= 10],
     }
     return with_host(sets, dict(speakers))
 
@@ -54,11 +54,11 @@ def librispeech(root):
     def subset(name, most):
         return list(by_folder(root / name, "*.flac", most).items())
 
-    clean = subset("train-clean-5", 4) + subset("dev-clean", 6)
+    clean = subset("train-clean-5", 3) + subset("dev-clean", 6)
     singles = [each for each in subset("train-clean-100", 1) if each[0] not in dict(clean)]
     sets = {
         "adapt": clean[:ADAPT_SPEAKERS],
-        "valid": clean[ADAPT_SPEAKERS:] + subset("dev-other", 6) + singles[:40],
+        "valid": clean[ADAPT_SPEAKERS:] + subset("dev-other", 8) + singles[:30],
         "test": subset("test-clean", 10),
     }
     return with_host(sets, dict(subset("dev-clean", ADAPT_SPEAKERS)))
@@ -72,10 +72,11 @@ def commonvoice(root):
                 if (clip := table.parent / "clips" / row["path"]).is_file():
                     clips.setdefault(row["client_id"][:12], []).append(clip)
     clips = {f"{files[0].parts[-3]}_{name}": files for name, files in clips.items()}
-    speakers = [(name, files[:4]) for name, files in clips.items() if len(files) >= 4]
+    speakers = [(name, files[:4]) for name, files in clips.items()]
     random.Random(0).shuffle(speakers)
-    speakers.sort(key=lambda each: each[0].partition("_")[0] not in UNTRAINED_LANGUAGES)
-    sets = {"test": speakers[:140], "valid": speakers[140:200], "adapt": speakers[200:][:ADAPT_SPEAKERS]}
+    untrained = [each for each in speakers if each[0].partition("_")[0] in UNTRAINED_LANGUAGES]
+    others = [each for each in speakers if len(each[1]) == 4 and each not in untrained]
+    sets = {"test": others[:140], "valid": untrained, "adapt": others[140:][:ADAPT_SPEAKERS]}
     return with_host(sets, clips)
 
 

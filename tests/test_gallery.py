@@ -59,6 +59,17 @@ def test_a_muted_file_is_neither_enrolled_nor_named_nor_grouped(cli, audio):
     assert "Ask for 1 to 2" in cli("cluster", audio / "inbox", "-", "--speakers", 3, status=1).err
 
 
+def test_a_call_with_a_voice_on_each_channel_is_not_mixed_in_silence(cli, audio, tmp_path):
+    call, people, sides = tmp_path / "call.wav", tmp_path / "people", np.zeros((96000, 2))
+    sides[:48000, 0], sides[48000:, 1] = spoken(1, 2)[:48000], spoken(2, 2)[:48000]
+    soundfile.write(call, sides, 16000)
+    cli("enrol", people, "--from", audio / "enrolled")
+    printed = cli("identify", people, call, "--json")
+    assert "--channel" in printed.err and "--channel" in json.loads(printed.out)[0]["caution"]
+    assert [cli("identify", people, call, "--channel", n).out.split()[2] for n in (1, 2)] == ["Ada%20L", "%75nknown"]
+    assert "--channel" in cli("cluster", call, "-").err and "--channel" in cli("enrol", people, "both", call).err
+
+
 def test_a_gallery_finds_its_model_or_says_why_not(tmp_path, monkeypatch, model):
     (tmp_path / "work").mkdir()
     monkeypatch.chdir(tmp_path / "work")

@@ -42,6 +42,8 @@ FEWEST_BEYOND = 20
 ENOUGH_BEYOND = 5
 # The tail is fitted to this many times as many scores, or to the upper half.
 TAIL_WIDTH = 5
+# A Weibull tail. Those of real strangers lie between the normal one, near 0.4, and the exponential one, at 1.
+TAIL_POWER, TAIL_ERROR = 0.6, 0.4
 # Cosines of a supervised encoder on audio that is somewhat strange to it: mean and deviation.
 GUESSED_COSINES = (0.15, 0.13)
 
@@ -94,15 +96,15 @@ class Impostors:
         beyond, rates = shares.cumsum() - shares / 2, np.array(RATES)
         counted = min(FEWEST_BEYOND / pairs, 0.2)
         edge = float(np.interp(counted, beyond, values))
-        # An exponential tail. It is heavier than a normal one, as are those of real impostors.
         inner = min(TAIL_WIDTH * counted, 0.5)
-        scale = max(edge - float(np.interp(inner, beyond, values)), 1e-3 * values.std()) / math.log(inner / counted)
+        rise = max(edge - float(np.interp(inner, beyond, values)), 1e-3 * values.std())
+        scale = rise / (_rarity(counted) - _rarity(inner))
         if labelled:  # no target trial hides among the highest scores
             counted = min(counted, max(ENOUGH_BEYOND / pairs, FEWEST_BEYOND / len(values)))
-        further = np.log(np.maximum(counted / rates, 1))
+        further = np.maximum(_rarity(rates) - _rarity(counted), 0)
         knots = np.interp(np.maximum(rates, counted), beyond, values) + scale * further
         errors = np.array([_error(beyond <= max(rate, counted), shares, sides, talk) for rate in rates])
-        errors = np.hypot(errors, 0.3 * further)
+        errors = np.hypot(errors, TAIL_ERROR * np.log(np.maximum(counted / rates, 1)))
         knots += np.arange(len(knots)) * 1e-6 * values.std()  # ties would leave a score without one rate
         speakers = float(talk.sum() ** 2 / (talk @ talk))
         return cls(method, tuple(_bounded(knots, method).tolist()), RATES, tuple(errors.tolist()), speakers)
@@ -199,6 +201,10 @@ def impostors_of(source: Any) -> Impostors | None:
 def guessed_impostors() -> Impostors:
     scores = tuple(NormalDist(*GUESSED_COSINES).inv_cdf(1 - rate) for rate in RATES)
     return Impostors("cosine", scores, RATES, (1.5,) * len(RATES), 0.0, guessed=True)
+
+
+def _rarity(rates: Any) -> Any:
+    return (-np.log(rates)) ** TAIL_POWER
 
 
 def _error(above: np.ndarray, shares: np.ndarray, sides: np.ndarray, talk: np.ndarray) -> float:

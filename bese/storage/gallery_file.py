@@ -23,7 +23,7 @@ SCHEMA = (
     "CREATE TABLE header (json TEXT NOT NULL)",
     "CREATE TABLE people (id INTEGER PRIMARY KEY, key TEXT NOT NULL UNIQUE, name TEXT NOT NULL)",
     "CREATE TABLE recordings (person INTEGER NOT NULL REFERENCES people ON DELETE CASCADE, source TEXT NOT NULL, "
-    "seconds REAL, mean BLOB NOT NULL, variance BLOB)",
+    "seconds REAL, mean BLOB NOT NULL, variance BLOB, traits TEXT NOT NULL)",
     "CREATE INDEX by_person ON recordings (person)",
 )
 # Closing any handle on a file drops all of this process's locks on it, so its threads take turns.
@@ -36,6 +36,7 @@ class Entry(NamedTuple):
     seconds: float | None
     mean: np.ndarray
     variance: np.ndarray | None
+    traits: tuple[str, ...] = ()
 
 
 def is_gallery(path: Path) -> bool:
@@ -91,22 +92,20 @@ class GalleryFile:
             for key, entry in rows:
                 database.execute("INSERT OR IGNORE INTO people (key, name) VALUES (?, ?)", (key, entry.name))
                 source = entry.source.encode(errors="backslashreplace").decode()
-                values = source, entry.seconds, _blob(entry.mean), _blob(entry.variance), key
-                database.execute("INSERT INTO recordings SELECT id, ?, ?, ?, ? FROM people WHERE key = ?", values)
+                values = source, entry.seconds, _blob(entry.mean), _blob(entry.variance), " ".join(entry.traits), key
+                database.execute("INSERT INTO recordings SELECT id, ?, ?, ?, ?, ? FROM people WHERE key = ?", values)
 
     def entries(self, name: str | None = None) -> list[Entry]:
         """Everybody's or one person's, by name and then in the order of enrolment."""
-        query = "SELECT name, source, seconds, mean, variance FROM recordings JOIN people ON id = person"
+        query = "SELECT name, source, seconds, mean, variance, traits FROM recordings JOIN people ON id = person"
         with self._transaction() as database:
             where, values = ("", ()) if name is None else ("WHERE id = ?", (self._person(database, name),))
             rows = database.execute(f"{query} {where} ORDER BY key, recordings.rowid", values).fetchall()
         try:
-            entries = [
-                Entry(*row[:3], np.frombuffer(row[3], "<f4"), row[4] and np.frombuffer(row[4], "<f4")) for row in rows
-            ]
-            if len({len(blob) for row in rows for blob in row[3:] if blob is not None}) > 1:
+            entries = [_entry(*row) for row in rows]
+            if len({len(blob) for row in rows for blob in row[3:5] if blob is not None}) > 1:
                 raise ValueError("its embeddings differ in length")
-        except (TypeError, ValueError) as error:
+        except (AttributeError, TypeError, ValueError) as error:
             raise self._damaged(error) from error
         return entries
 
@@ -187,6 +186,11 @@ class GalleryFile:
 
     def _damaged(self, error: Exception) -> BeseError:
         return BeseError(f"{self.path}: the gallery is damaged ({error}). Restore a copy, or enrol into a new one.")
+
+
+def _entry(name: str, source: str, seconds: float | None, mean: bytes, variance: bytes | None, traits: str) -> Entry:
+    spread = None if variance is None else np.frombuffer(variance, "<f4")
+    return Entry(name, source, seconds, np.frombuffer(mean, "<f4"), spread, tuple(traits.split()))
 
 
 def _blob(vector: np.ndarray | None) -> bytes | None:

@@ -10,7 +10,7 @@ from bese.errors import BeseError
 from bese.model.pipeline import Pipeline
 from bese.scoring.clusters import find_clusters
 from bese.scoring.grouping import group_voices
-from bese.tasks.screening import report_problems
+from bese.tasks.screening import cautions_about, report_problems
 from bese.tasks.sources import DEFAULT_READING, Reading, embeddings_of
 
 log = logging.getLogger(__name__)
@@ -62,6 +62,7 @@ def cluster(
         found = find_clusters(usable.means, threshold)
     labels = np.full(len(embeddings), -1)
     labels[[key not in embeddings.problems for key in embeddings.ids]] = found.labels
-    if found.warning:
-        log.warning(found.warning)
-    return Grouping(embeddings.ids, labels, embeddings.problems, found.threshold, found.warning)
+    cautions = [*cautions_about(usable), *filter(None, [found.warning])]
+    for caution in cautions:
+        log.warning(caution)
+    return Grouping(embeddings.ids, labels, embeddings.problems, found.threshold, " ".join(cautions) or None)

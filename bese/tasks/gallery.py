@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections import Counter
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from bese.storage.gallery_file import Entry, GalleryFile, is_gallery, name_key
 from bese.tasks import gallery_model
 from bese.tasks.enrolment import doubts_about, without_repeats
 from bese.tasks.identify import identify
-from bese.tasks.screening import listed, report_problems
+from bese.tasks.screening import cautions_about, listed, report_problems
 from bese.tasks.search import Hit, search
 from bese.tasks.sources import Reading, collection_at, embeddings_of, is_path, names_embeddings
 
@@ -139,7 +140,8 @@ class Gallery:
         return self._stacked(entries)
 
     def _stacked(self, entries: list[Entry]) -> Embeddings:
-        ids, spellings = [str(row) for row in range(len(entries))], dict[str, str]()
+        uses, spellings = Counter(entry.source for entry in entries), dict[str, str]()
+        ids = [each.source if uses[each.source] == 1 else f"{each.source} ({at})" for at, each in enumerate(entries)]
         names = [spellings.setdefault(name_key(entry.name), entry.name) for entry in entries]
         variances = [entry.variance for entry in entries if entry.variance is not None]
         seconds = np.array([entry.seconds for entry in entries], float)
@@ -147,6 +149,7 @@ class Gallery:
         found.variances = np.stack(variances) if len(variances) == len(entries) else None
         found.seconds = None if np.isnan(seconds).any() else seconds
         found.spk2utt = groups_of(dict(zip(ids, names, strict=True)))
+        found.traits = {key: entry.traits for key, entry in zip(ids, entries, strict=True) if entry.traits}
         return self.pipeline.claim(found)
 
     def _enrol(self, name: str, recordings: Any, reading: Reading) -> list[str]:
@@ -166,8 +169,9 @@ class Gallery:
         return self._add([entry for part in parts for entry in _entries(part, dict.fromkeys(part.ids, name))])
 
     def _enrol_from(self, folder: Path, reading: Reading) -> list[str]:
-        spelt = {} if names_embeddings(folder) else collection_at(folder).names
-        found = embeddings_of(folder, self.pipeline, reading)
+        collection = None if names_embeddings(folder) else collection_at(folder)
+        found = embeddings_of(collection or folder, self.pipeline, reading)
+        spelt = {} if collection is None else collection.names
         report_problems(found, "not enrolled", need_one=True)
         owners = {key: key for key in found.ids} | speaker_of(found.spk2utt)
         return self._add(_entries(found, {key: spelt.get(speaker, speaker) for key, speaker in owners.items()}))
@@ -176,7 +180,9 @@ class Gallery:
         note = self._file.model()
         earlier = self._file.entries() if note else []
         new = without_repeats(earlier, entries)
-        doubts = doubts_about(self._stacked(earlier + new), [entry.source for entry in new])
+        everyone = self._stacked(earlier + new)
+        doubts = cautions_about(everyone.rows(range(len(earlier), len(everyone)))) if new else []
+        doubts += doubts_about(everyone, [entry.source for entry in new])
         if note is None or self._given is not None:
             fresh = gallery_model.note_of(self.pipeline, self._place)
             if note is None and not gallery_model.has_file(fresh):
@@ -197,7 +203,7 @@ def _is_folder(item: Any) -> bool:
 def _entries(embeddings: Embeddings, owners: dict[str, str]) -> list[Entry]:
     voices = zip(embeddings.ids, embeddings, strict=True)
     return [
-        Entry(owners[key], key, voice.heard_seconds or None, voice.mean, voice.variance)
+        Entry(owners[key], key, voice.heard_seconds or None, voice.mean, voice.variance, voice.traits)
         for key, voice in voices
         if not voice.problem
     ]

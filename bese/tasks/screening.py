@@ -4,6 +4,7 @@ import logging
 
 from bese.embeddings.many import Embeddings
 from bese.errors import BeseError, examples
+from bese.scoring.cautions import cautions_for
 
 log = logging.getLogger(__name__)
 MOST_LISTED = 20
@@ -11,6 +12,10 @@ MOST_LISTED = 20
 
 def listed(reasons: dict[str, str]) -> str:
     return examples([f"{key} ({reason})" for key, reason in reasons.items()], MOST_LISTED)
+
+
+def cautions_about(embeddings: Embeddings) -> list[str]:
+    return cautions_for(embeddings) if embeddings.traits or embeddings.operating_point else []
 
 
 def report_problems(embeddings: Embeddings, fate: str, need_one: bool = False) -> None:
