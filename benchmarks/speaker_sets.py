@@ -43,7 +43,7 @@ def speechocean(root):
     speakers = list(by_folder(root / "WAVE", "*.WAV", 10).items())
     heard = [each for at, each in enumerate(speakers) if at % 5 < 3]
     sets = {
-        "adapt": [each for at, each in enumerate(heard) if at % 3 < 2][:ADAPT_SPEAKERS],
+        "adapt": [(name, files[:7]) for at, (name, files) in enumerate(heard) if at % 3 < 2][:ADAPT_SPEAKERS],
         "valid": heard[2::3] + [each for at, each in enumerate(speakers) if at % 5 >= 3 and at % 25 < 10],
         "test": [each for at, each in enumerate(speakers) if at % 5 >= 3 and at % 25 >= 10],
     }
@@ -54,12 +54,12 @@ def librispeech(root):
     def subset(name, most):
         return list(by_folder(root / name, "*.flac", most).items())
 
-    clean = subset("train-clean-5", 3) + subset("dev-clean", 6)
+    clean = subset("train-clean-5", 2) + subset("dev-clean", 6)
     singles = [each for each in subset("train-clean-100", 1) if each[0] not in dict(clean)]
     sets = {
-        "adapt": clean[:ADAPT_SPEAKERS],
+        "adapt": [(name, files[:4]) for name, files in clean[:ADAPT_SPEAKERS]],
         "valid": clean[ADAPT_SPEAKERS:] + subset("dev-other", 8) + singles[:30],
-        "test": subset("test-clean", 10),
+        "test": subset("test-clean", 8),
     }
     return with_host(sets, dict(subset("dev-clean", ADAPT_SPEAKERS)))
 
@@ -76,7 +76,7 @@ def commonvoice(root):
     random.Random(0).shuffle(speakers)
     untrained = [each for each in speakers if each[0].partition("_")[0] in UNTRAINED_LANGUAGES]
     others = [each for each in speakers if len(each[1]) == 4 and each not in untrained]
-    sets = {"test": others[:140], "valid": untrained, "adapt": others[140:][:ADAPT_SPEAKERS]}
+    sets = {"test": others[:120], "valid": untrained, "adapt": others[120:][:ADAPT_SPEAKERS]}
     return with_host(sets, clips)
 
 

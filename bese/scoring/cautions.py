@@ -10,6 +10,7 @@ from bese.speech.traits import CLIPPED, MUSIC, NARROW_BAND, TWO_VOICES
 
 UNFAMILIAR = "unlike the audio that the threshold was set on"
 ADAPT = "Set a threshold for such audio with `bese adapt`."
+BARELY = f"The match is weak: strangers who share a microphone or a way of speaking often score this high. {ADAPT}"
 # In order of urgency: what a recording is, and the cure.
 CAUTIONS = {
     TWO_VOICES: ("mixed from channels that seem to hold different voices", "Pick one with --channel."),

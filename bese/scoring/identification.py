@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from bese.scoring.scorer import Scorer
 from bese.scoring.sides import Side
 
 # The speakers nearest by cosine are scored in full.
-SHORTLIST = 30
+SHORTLIST, MOST_AVERAGED = 30, 20
 # The share of strangers who are named, unless the model or the user says another.
 STRANGERS_NAMED = 0.02
 FEWEST_SPEAKERS, MOST_IMPOSTORS = 5, 2000
@@ -81,14 +80,6 @@ class Voices:
         self.groups = [np.array([row_of[key] for key in keys]) for keys in members.values()]
         self._side = Side(enrolled, self.names, np.empty(0, int), self.groups if enrolled.spk2utt else None)
 
-    @cached_property
-    def fused(self) -> Embeddings:
-        vectors = self._side.vectors("mls" if self.enrolled.has_variances else "cosine")
-        seconds = replace(self._side, rows=np.arange(len(self.names))).seconds()
-        fused = Embeddings(self.enrolled.name, self.names, vectors.means, vectors.variances, seconds)
-        fused.prior_variance = self.enrolled.prior_variance
-        return fused
-
     def ranked(self, test: Embeddings, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Each recording's best speakers and their scores: log-likelihood ratios if there is a calibration."""
         plda, calibration = self.scorer.plda, stored_calibration(test, self.scorer.plda)
@@ -105,6 +96,16 @@ class Voices:
         scores = calibrated_scores(calibration, *pair, self.scorer) if calibration else self.scorer.score(*pair, method)
         order = np.argsort(-scores.reshape(found.shape), axis=1, kind="stable")[:, :count]
         return np.take_along_axis(found, order, 1), np.take_along_axis(scores.reshape(found.shape), order, 1)
+
+    def against(self, impostors: Impostors, people: np.ndarray, test: Embeddings, rows: np.ndarray) -> np.ndarray:
+        """The mean score of each of ``rows`` against its person's recordings.
+
+        A threshold is set on pairs of recordings. Against a fusion, strangers who are a little alike would score higher.
+        """
+        members = [self.groups[person][-MOST_AVERAGED:] for person in people.tolist()]
+        trials = np.arange(len(rows)).repeat([len(each) for each in members])
+        scores = impostors.paired(self.enrolled, test, np.concatenate(members), rows[trials])
+        return np.bincount(trials, scores) / np.bincount(trials)
 
     def closest_others(self, judge: Embeddings) -> tuple[np.ndarray, ...]:
         """To all the other speakers, an enrolled recording is a stranger's: its row, owner, best other and score."""
@@ -130,7 +131,7 @@ def identify(
     rate = check_rate(false_accepts or (point and point.false_accepts) or STRANGERS_NAMED)
     size, measured = len(voices.names), point is not None and not point.impostors.guessed
     if point is not None and (measured or size >= FEWEST_SPEAKERS):
-        decisive = point.impostors.paired(voices.fused, test, best[:, 0], np.arange(len(test)))
+        decisive = voices.against(point.impostors, best[:, 0], test, np.arange(len(test)))
         named = decisive >= threshold_for(voices, test, point.impostors, rate)
     elif stored_calibration(test, voices.scorer.plda) is not None:
         # At most 1 / x of strangers reach a likelihood ratio of x. By default they are as likely as all the enrolled.
@@ -150,7 +151,7 @@ def threshold_for(voices: Voices, test: Embeddings, impostors: Impostors, rate: 
     if size < FEWEST_SPEAKERS or not (voices.enrolled.spk2utt or impostors.guessed):
         return models
     rows, _, others, _ = voices.closest_others(test)
-    own = _beyond_strangers(impostors.paired(voices.fused, voices.enrolled, others, rows), size, rate)
+    own = _beyond_strangers(voices.against(impostors, others, voices.enrolled, rows), size, rate)
     return models + (own - models) * size / (size + (SPEAKERS_TO_RAISE if own > models else SPEAKERS_TO_LOWER))
 
 

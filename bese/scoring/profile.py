@@ -90,6 +90,7 @@ class Region:
 class Profile:
     traits: tuple[str, ...] = ()  # that were common in it
     region: Region | None = None
+    sure_llr: float = 0.0  # on other audio, many strangers reach lower likelihood ratios than this
 
     @classmethod
     def fit(cls, embeddings: Embeddings, speakers: np.ndarray, traits: Sequence[Sequence[str]]) -> "Profile":
@@ -98,8 +99,10 @@ class Profile:
         return cls(tuple(usual), Region.fit(embeddings, speakers))
 
     def to_dict(self) -> dict[str, Any]:
-        return {"traits": list(self.traits), "region": None if self.region is None else self.region.to_dict()}
+        region = None if self.region is None else self.region.to_dict()
+        return {"traits": list(self.traits), "region": region, "sure_llr": self.sure_llr}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Profile":
-        return cls(tuple(stored["traits"]), None if stored["region"] is None else Region.from_dict(stored["region"]))
+        region = None if stored["region"] is None else Region.from_dict(stored["region"])
+        return cls(tuple(stored["traits"]), region, float(stored.get("sure_llr", 0.0)))

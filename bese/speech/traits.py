@@ -8,7 +8,9 @@ from bese.audio.channels import latest_channel_powers
 NARROW_BAND, CLIPPED, MUSIC, TWO_VOICES = "narrow-band", "clipped", "music", "two-voices"
 Traits = tuple[str, ...]
 MOST_SECONDS = 10
-CLIPPED_ABOVE, MUSIC_ABOVE = 0.015, 0.6
+CLIPPED_ABOVE = 0.02
+# A slow speaker holds many pitches too, so it takes more of them unless an accompaniment fills every pause.
+HELD_ALONE, HELD_WITHOUT_PAUSES, WITHOUT_PAUSES = 0.75, 0.45, 0.98
 # A channel has a turn of its own where it is this many times as strong as the others, and as its own quiet moments.
 OVER_OTHERS, OVER_OWN_QUIET = 3.0, 10.0
 FAINTEST_TURN, LEAST_TURNS_SHARE = 0.003, 0.08
@@ -24,7 +26,7 @@ def traits_of(speech: np.ndarray, rate: int) -> Traits:
     found = {
         NARROW_BAND: is_narrow_band(middle, rate),
         CLIPPED: clipped_share(middle) > CLIPPED_ABOVE,
-        MUSIC: held_share(middle, rate) > MUSIC_ABOVE,
+        MUSIC: is_music(middle, rate),
     }
     return tuple(name for name, holds in found.items() if holds)
 
@@ -50,11 +52,11 @@ def clipped_share(samples: np.ndarray) -> float:
     return float(np.mean(sizes > TOP_BAND * np.partition(sizes, at)[at]))
 
 
-def held_share(samples: np.ndarray, rate: int) -> float:
-    """The share of the loud frames whose harmonics stay in place, as a note's do. A speaker's pitch glides."""
+def is_music(samples: np.ndarray, rate: int) -> bool:
+    """By the share of the loud frames whose harmonics stay in place, as a note's do. A speaker's pitch glides."""
     size, hop = round(WINDOW_SECONDS * rate), round(HOP_SECONDS * rate)
     if len(samples) < size + 2 * NOTE_HOPS * hop:
-        return 0.0
+        return False
     frames = np.lib.stride_tricks.sliding_window_view(samples, size)[::hop] * np.hanning(size).astype(np.float32)
     low, high = (round(hertz * WINDOW_SECONDS) for hertz in HARMONICS_HERTZ)
     spectra = np.abs(np.fft.rfft(frames)[:, low:high])
@@ -66,4 +68,6 @@ def held_share(samples: np.ndarray, rate: int) -> float:
     ripples /= np.linalg.norm(ripples, axis=1, keepdims=True) + 1e-12
     held = np.einsum("td,td->t", ripples[:-NOTE_HOPS], ripples[NOTE_HOPS:]) > SAME_NOTE_CORRELATION
     loud = levels[:-NOTE_HOPS] >= 0.03 * np.quantile(levels, 0.9)
-    return float(held[loud].mean()) if loud.any() else 0.0
+    return bool(
+        loud.any() and held[loud].mean() > (HELD_WITHOUT_PAUSES if loud.mean() > WITHOUT_PAUSES else HELD_ALONE)
+    )

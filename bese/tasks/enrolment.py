@@ -48,7 +48,7 @@ def doubts_about(everyone: Embeddings, sources: list[str]) -> list[str]:
     if (strangers := len(voices.names) - 1) > 0:
         best = voices.ranked(everyone.rows(rows), 2)[0]
         closest = np.where(best[:, 0] == own, best[:, 1], best[:, 0])
-        alike = impostors.paired(voices.fused, everyone, closest, rows) >= impostors.threshold(ALIKE_RATE / strangers)
+        alike = voices.against(impostors, closest, everyone, rows) >= impostors.threshold(ALIKE_RATE / strangers)
         for row, owner, other in zip(rows[alike].tolist(), own[alike], closest[alike], strict=True):
             start = f"{doubts[row]}, and" if row in doubts else f"is enrolled as {voices.names[owner]!r}, but"
             doubts[row] = f"{start} sounds like {voices.names[other]!r}"

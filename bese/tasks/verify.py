@@ -13,7 +13,7 @@ from bese.embeddings.one import Embedding
 from bese.errors import BeseError
 from bese.model.pipeline import Pipeline
 from bese.scoring.calibration import Calibration
-from bese.scoring.cautions import oddities, pair_caution
+from bese.scoring.cautions import BARELY, oddities, pair_caution
 from bese.scoring.impostors import OperatingPoint, check_rate, operating_point_of
 from bese.scoring.methods import cosine, euclidean, fuse, mls
 from bese.scoring.pairs import STANDARD_MLS, strangers_mls
@@ -97,6 +97,8 @@ def compare(
             caution = caution or point.impostors.shortage(rate)
     if threshold is not None:
         result = replace(result, same_speaker=bool(result.score >= threshold), threshold=threshold, false_accepts=rate)
+    elif point and point.profile and result.same_speaker and 0 < (result.llr or 0) < point.profile.sure_llr:
+        caution = caution or BARELY
     return replace(result, caution=caution)
 
 
