@@ -1,26 +1,30 @@
-"""The public Python interface. Each method hands over to one task."""
+"""The public Python interface. Each method hands over to one task, which it imports late for a quick start."""
+
+from __future__ import annotations
 
 import logging
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from bese import plugins, starter
 from bese.adaptation.adapt import DEFAULT_HOURS
 from bese.audio.inputs import several
-from bese.diarization.result import Diarization
 from bese.embeddings.one import Embedding
 from bese.model.loading import open_model, save_model, wrap_callable
 from bese.model.pipeline import Pipeline
 from bese.outputs import MODEL, check_output
-from bese.tasks import adapt, calibrate, cluster, diarize, measure, naming, score, verify
-from bese.tasks.cluster import Grouping
-from bese.tasks.gallery import Gallery
+from bese.tasks import verify
 from bese.tasks.sources import Reading, embedding_of, embeddings_of, is_path
 from bese.tasks.verify import Comparison
+
+if TYPE_CHECKING:
+    from bese.diarization.result import Diarization
+    from bese.tasks.cluster import Grouping
+    from bese.tasks.gallery import Gallery
 
 log = logging.getLogger(__name__)
 Audio: TypeAlias = Any  # a path, an open file, a file's bytes, an array, or an array paired with its rate
@@ -72,8 +76,8 @@ class Model:
 
     def compare(
         self,
-        a: "Audio | Embedding",
-        b: "Audio | Embedding",
+        a: Audio | Embedding,
+        b: Audio | Embedding,
         sample_rate: int | None = None,
         *,
         p_target: float = 0.5,
@@ -108,6 +112,8 @@ class Model:
         >>> model.score("data/test", "data/test/trials")
         >>> model.score(["a.wav", "b.wav", "c.wav"], [(0, 1), (0, 2)])
         """
+        from bese.tasks import score
+
         reading = Reading(sample_rate, channel)
         return score.score_recordings(self._pipeline, recordings, trials, method, calibrated, reading)
 
@@ -127,6 +133,8 @@ class Model:
         >>> for start, end, speaker in model.diarize("meeting.wav").turns:
         ...     print(start, end, speaker)
         """
+        from bese.tasks import diarize, naming
+
         count = diarize.Count.of(speakers, min_speakers, max_speakers)
         return naming.diarize_one_named(self._pipeline, audio, count, gallery, Reading(sample_rate, channel))
 
@@ -146,6 +154,8 @@ class Model:
 
         >>> {each.id: each.talk_seconds for each in model.diarize_many("calls/", link=True)}
         """
+        from bese.tasks import diarize, naming
+
         count = diarize.Count.of(speakers, min_speakers, max_speakers)
         return naming.diarize_many(self._pipeline, recordings, count, gallery, link, Reading(sample_rate, channel))
 
@@ -157,13 +167,15 @@ class Model:
         hours: float = DEFAULT_HOURS,
         false_accepts: float = 0.01,
         diarize: bool = False,
-    ) -> "Model":
+    ) -> Model:
         """A new model, fitted to at most `hours` of unlabelled audio. It accepts `false_accepts` of strangers.
 
         `diarize` first parts the speakers of conversations.
 
         >>> model.adapt("calls/").save("adapted.pt")
         """
+        from bese.tasks import adapt
+
         adapted, summary = adapt.adapt(self._pipeline, recordings, hours, Reading(sample_rate), false_accepts, diarize)
         log.info(summary.describe())
         return Model(adapted)
@@ -178,7 +190,7 @@ class Model:
         method: str | None = None,
         score_only: bool = False,
         false_accepts: float | None = None,
-    ) -> "Model":
+    ) -> Model:
         """A new model that gives likelihood ratios and decisions, fitted to labelled recordings.
 
         `trials` is as for `score`, with a label third. Without it, pairs are drawn by speaker: one of `speakers` for
@@ -187,6 +199,8 @@ class Model:
 
         >>> model = model.calibrate("data/dev", "data/dev/trials")
         """
+        from bese.tasks import calibrate
+
         settings = method, score_only, Reading(sample_rate), false_accepts
         return Model(calibrate.calibrate(self._pipeline, recordings, trials, speakers, *settings))
 
@@ -206,6 +220,8 @@ class Model:
 
         >>> model.cluster("calls/").utt2spk
         """
+        from bese.tasks import cluster
+
         reading = Reading(sample_rate, channel)
         return cluster.cluster(self._pipeline, recordings, speakers, threshold, false_accepts, reading)
 
@@ -253,6 +269,8 @@ def metrics(
 
     >>> bese.metrics([2.1, 0.3, -1.0], [1, 0, 0])["eer"]
     """
+    from bese.tasks import measure
+
     priors = list(p_target) if isinstance(p_target, Iterable) else [p_target]
     return measure.measure_arrays(scores, labels, priors, false_accepts)
 

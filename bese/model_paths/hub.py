@@ -89,19 +89,15 @@ def _conversion(name: HubName) -> str:
 
 
 def _from_cache(name: HubName) -> Path | None:
-    from huggingface_hub import errors, scan_cache_dir
+    from huggingface_hub import constants
 
-    try:
-        repos = [each for each in scan_cache_dir().repos if (each.repo_type, each.repo_id) == ("model", name.repo)]
-    except errors.CacheNotFound:
-        return None
-    held = {ref: each for repo in repos for each in repo.revisions for ref in (*each.refs, each.commit_hash)}
-    conversions = sorted(ref for ref in held if ref.startswith("refs/pr/"))
-    for ref in filter(held.__contains__, [name.revision] if name.revision else ["main", *conversions]):
-        folder = held[ref].snapshot_path
-        files = [each.file_path.relative_to(folder).as_posix() for each in held[ref].files]
+    repo = Path(constants.HF_HUB_CACHE, f"models--{name.repo.replace('/', '--')}")
+    conversions = [] if name.revision else sorted(repo.glob("refs/refs/pr/*"))
+    for ref in (repo / "refs" / (name.revision or "main"), *conversions):
+        folder = repo / "snapshots" / (ref.read_text().strip() if ref.is_file() else ref.name)
+        files = [each.relative_to(folder).as_posix() for each in folder.rglob("*") if each.is_file()]
         path = _model_among(files, name, folder.joinpath) if _models(files, name, folder.joinpath) else None
-        if path is not None and (ref in (name.revision, "main") or path.is_dir()):
+        if path is not None and (ref not in conversions or path.is_dir()):
             return path
     return None
 
