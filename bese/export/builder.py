@@ -1,13 +1,16 @@
 """Writing a small ONNX graph by hand, for what torch cannot export: shapes that depend on the data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import onnx
 from onnx import helper, numpy_helper
 
-OPSET, END = 18, 2**62
+from bese.errors import BeseError
+from bese.model.graph import OPSET, Graph
+
+END = 2**62
 
 
 class Builder:
@@ -16,6 +19,7 @@ class Builder:
     def __init__(self) -> None:
         self.nodes: list[onnx.NodeProto] = []
         self.constants: list[onnx.TensorProto] = []
+        self.parts: dict[str, onnx.ModelProto] = {}
 
     def _name(self, value: Any) -> str:
         if isinstance(value, str):
@@ -38,6 +42,20 @@ class Builder:
         self.nodes += graph.node
         self.constants += graph.initializer
         return [output.name for output in graph.output]
+
+    def run(
+        self, name: str, graph: Graph, inputs: Mapping[str, str], outputs: Sequence[str] | None = None
+    ) -> list[str]:
+        """What ``graph.run`` gives. The graph becomes a part, which can be found again by its ``name``."""
+        model = onnx.load_from_string(graph.data)
+        model.ir_version = max(model.ir_version, 4)
+        for ports, wanted in ((model.graph.input, inputs), (model.graph.output, outputs)):
+            for at in reversed(range(len(ports))):  # old graphs list their weights as inputs
+                if wanted is not None and ports[at].name not in wanted:
+                    del ports[at]
+        self.parts[name] = model = _at_opset(model, max(OPSET, _opset(model)), graph.source)
+        cast = [self("Cast", inputs[each.name], to=each.type.tensor_type.elem_type) for each in model.graph.input]
+        return self.inline(model.graph, f"{name}/", *cast)
 
     def whole(self, values: str) -> str:
         return self("Cast", values, to=onnx.TensorProto.INT64)
@@ -67,3 +85,21 @@ class Builder:
     def frame_places(self, count: str, shift: int, offsets: Sequence[int]) -> str:
         """[count, len(offsets)]"""
         return self("Add", self("Unsqueeze", self("Mul", self.places(count), shift), [1]), offsets)
+
+
+def _opset(model: onnx.ModelProto) -> int:
+    return next((each.version for each in model.opset_import if each.domain in ("", "ai.onnx")), OPSET)
+
+
+def _at_opset(model: onnx.ModelProto, opset: int, name: str) -> onnx.ModelProto:
+    """A graph has one version of the operators."""
+    from onnx.inliner import inline_local_functions
+
+    try:
+        model = inline_local_functions(model) if model.functions else model
+        return model if _opset(model) == opset else onnx.version_converter.convert_version(model, opset)
+    except (RuntimeError, onnx.version_converter.ConvertError) as error:
+        raise BeseError(
+            f"{name}: its graph cannot be brought to opset {opset} ({str(error)[:200]}). "
+            f"Export the encoder with opset {OPSET}, and adapt that."
+        ) from None

@@ -1,14 +1,11 @@
 """One ONNX file: a graph from waveform to mean and variance, and all else that makes it a whole model."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from bese.errors import BeseError
 from bese.export.networks import network_graph
 from bese.export.speech import listening_to_speech
 from bese.files import atomic_path
-from bese.model.exported import ExportedEncoder
-from bese.model.foreign import ForeignEncoder
 from bese.model.pipeline import Pipeline
 from bese.storage.export_file import write_header
 from bese.storage.onnx_files import MOST_BYTES
@@ -17,10 +14,6 @@ from bese.storage.onnx_files import MOST_BYTES
 def export_onnx(model: Pipeline, path: Path) -> None:
     if not model.encoder.takes_audio:
         raise BeseError("This model was trained on features that it cannot compute from audio, so it has no export.")
-    if not isinstance(model.encoder, ExportedEncoder | ForeignEncoder):
-        from bese.export.trained import as_graphs
-
-        model = replace(model, encoder=as_graphs(model.encoder))
     network, described = network_graph(model)
     graph = listening_to_speech(network, model.framing, model.detector)
     prior, adapter = model.prior_variance, model.adapter

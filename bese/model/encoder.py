@@ -2,12 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from bese.features.options import FbankOptions
 from bese.speech.selection import Detector
+
+if TYPE_CHECKING:
+    from bese.export.builder import Builder
 
 
 class Vectors(NamedTuple):
@@ -43,6 +46,10 @@ class Encoder(ABC):
     @abstractmethod
     def content(self) -> dict[str, Any]:
         """Its entry in a model file."""
+
+    @abstractmethod
+    def nodes(self, op: "Builder", waveform: str) -> tuple[list[str], dict[str, Any]]:
+        """For an export: the mean [1, dim] of [1, samples], its variance if it has one, and what describes it."""
 
     @abstractmethod
     def facts(self) -> dict[str, Any]:

@@ -2,17 +2,21 @@
 
 import copy
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bese.features.filterbank import log_mel
+from bese.features.nodes import fbank_nodes
 from bese.features.options import FbankOptions
 from bese.model.batches import averaged_pieces, batch_seconds
 from bese.model.encoder import Encoder, Vectors
 from bese.model.graph import Graph, graph_device
 from bese.settings import Settings
 from bese.speech.selection import Detector
+
+if TYPE_CHECKING:
+    from bese.export.builder import Builder
 
 
 class NetworkDescription(Settings):
@@ -62,6 +66,13 @@ class ExportedEncoder(Encoder):
     def content(self) -> dict[str, Any]:
         parts = {name: np.frombuffer(graph.data, np.uint8) for name, graph in self.parts.items()}
         return {"exported": {"network": self.described.plain(), "parts": parts}}
+
+    def nodes(self, op: "Builder", waveform: str) -> tuple[list[str], dict[str, Any]]:
+        values = [fbank_nodes(op, waveform, self.framing) if self.takes_fbank else waveform]
+        for name, graph in self.parts.items():
+            values = op.run(name, graph, {graph.inputs[0].name: values[0]})
+        results = values if self.has_variance else [op("Slice", values[0], [0], [self.dim], [1])]
+        return results, {"network": self.described.plain()}
 
     def facts(self) -> dict[str, Any]:
         return {**self.described.facts, "exported": True}

@@ -3,15 +3,19 @@
 import copy
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from bese.errors import BeseError
 from bese.features.families import FamilySettings
+from bese.features.nodes import family_nodes
 from bese.model.batches import averaged_pieces, batch_seconds
 from bese.model.encoder import Encoder, Vectors
 from bese.model.graph import Graph, Port, graph_device
+
+if TYPE_CHECKING:
+    from bese.export.builder import Builder
 
 # Shorter audio is repeated, since a deep network may have no frame left of it. Longer audio goes in pieces.
 SHORTEST_SECONDS, LONGEST_PIECE_SECONDS = 0.5, 60
@@ -80,6 +84,19 @@ class GraphRunner:
             inputs[self.length.name] = np.full((len(signals),) * len(self.length.shape), value, self.length.dtype)
         output = self.graph.run(inputs, [self.output.name], device)[0]
         return output[:1] if self.fixed_batch > 1 else output
+
+    def nodes(self, op: "Builder", signal: str, settings: FamilySettings) -> str:
+        """What ``run`` does with a batch of one."""
+        if settings.family == "waveform" and self.signal.shape:
+            signal = op("Reshape", signal, [1] * (len(self.signal.shape) - 1) + [-1])
+        inputs = {
+            self.signal.name: op("Round", op("Mul", signal, 32767.0)) if self.signal.dtype.kind == "i" else signal
+        }
+        if (length := self.length) is not None:
+            axis = [settings.time_axis]
+            steps = op("Identity", [1]) if length.dtype.kind == "f" else op("Gather", op("Shape", signal), axis)
+            inputs[length.name] = steps if length.shape else op("Squeeze", steps)
+        return op("Reshape", op.real(op.run("encoder", self.graph, inputs, [self.output.name])[0]), [1, -1])
 
 
 class ForeignEncoder(Encoder):
@@ -161,6 +178,14 @@ class ForeignEncoder(Encoder):
         runner = self.runner.as_graph(self)
         data = None if runner is None else np.frombuffer(runner.graph.data, np.uint8)
         return {"foreign": {"front_end": self.settings.plain(), "graph": data, "probe": self.probe}}
+
+    def nodes(self, op: "Builder", waveform: str) -> tuple[list[str], dict[str, Any]]:
+        runner = self.runner.as_graph(self)
+        if runner is None or self.fixed_steps or runner.fixed_batch > 1:
+            raise BeseError(f"{self.name}: has no graph that takes one recording of any length, so it has no export.")
+        settings = self.settings.model_copy(update={"output": None})  # the part has only that one
+        mean = runner.nodes(op, family_nodes(op, waveform, settings), settings)
+        return [mean], {"front_end": settings.plain(), "probe": self.probe.tolist()}
 
     def facts(self) -> dict[str, Any]:
         return {"foreign": self.settings.model_dump(mode="json", exclude_none=True)}

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from bese.errors import BeseError
 from bese.model.foreign import ForeignEncoder, GraphRunner
-from bese.model.graph import Graph
+from bese.model.graph import OPSET, Graph
 from bese.scoring.methods import cosine
 
 log = logging.getLogger(__name__)
@@ -71,7 +71,7 @@ def _export(function: Callable[[Tensor], Any], encoder: ForeignEncoder) -> bytes
             input_names=["signal"],
             output_names=["embedding"],
             dynamic_axes={"signal": {example.ndim + encoder.settings.time_axis: "time"}},
-            opset_version=18,
+            opset_version=OPSET,
             dynamo=False,
         )
     return file.getvalue()

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
@@ -15,6 +15,9 @@ from bese.model.encoder import Encoder, Vectors
 from bese.networks.network import SpeakerNetwork
 from bese.networks.winograd import use_winograd
 from bese.storage.model_file import ModelFile
+
+if TYPE_CHECKING:
+    from bese.export.builder import Builder
 
 # Frames in one pass. The paper's encoder takes under 1 GB of a GPU, and a CPU does best within its cache.
 GPU_BATCH_FRAMES, CPU_BATCH_FRAMES = 40_000, 3000
@@ -55,6 +58,11 @@ class TrainedEncoder(Encoder):
 
     def content(self) -> dict[str, Any]:
         return {"base": ModelFile(self.network).content()}
+
+    def nodes(self, op: "Builder", waveform: str) -> tuple[list[str], dict[str, Any]]:
+        from bese.model.to_graphs import as_graphs
+
+        return as_graphs(self).nodes(op, waveform)
 
     def facts(self) -> dict[str, Any]:
         return ModelFile(self.network).facts()

@@ -10,10 +10,9 @@ import torch
 from torch import Tensor, nn
 
 from bese.errors import BeseError
-from bese.export.builder import OPSET
 from bese.model.encoder import Encoder
 from bese.model.exported import ExportedEncoder, NetworkDescription
-from bese.model.graph import Graph
+from bese.model.graph import OPSET, Graph
 from bese.model.trained import TrainedEncoder
 from bese.networks.network import SpeakerNetwork
 
@@ -22,8 +21,7 @@ EXAMPLE_SECONDS = 3
 RECORDS = ("format", "version", "fingerprint", "training", "calibration")
 
 
-def as_graphs(encoder: Encoder) -> ExportedEncoder:
-    assert isinstance(encoder, TrainedEncoder)
+def as_graphs(encoder: TrainedEncoder) -> ExportedEncoder:
     _check_exportable(encoder)
     network, framing = encoder.network.for_inference(), encoder.framing
     network.to(memory_format=torch.contiguous_format)  # type: ignore[call-overload]

@@ -1,11 +1,17 @@
 """Features as ONNX nodes. All up to the spectrum is linear, so it is one convolution, which every runtime has."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from bese.export.builder import Builder
 from bese.features import families
 from bese.features.filterbank import ENERGY_FLOOR, INT16_SCALE, mel_weights, window_function
 from bese.features.options import FbankOptions
+
+if TYPE_CHECKING:
+    from bese.export.builder import Builder
 
 
 def _power_spectra(op: Builder, waveform: str, impulses: np.ndarray, size: int, shift: int) -> str:
