@@ -3,40 +3,20 @@
 from __future__ import annotations
 
 import re
-import sys
 from collections.abc import Iterator
-from importlib.machinery import PathFinder
-from importlib.util import find_spec, module_from_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from google.protobuf.message import DecodeError, Message
 
 from bese.errors import BeseError, examples
+from bese.formats.onnx_messages import onnx
 
 MOST_BYTES = 2**31 - 2**20  # a protobuf holds no more
 BUILT_IN_DOMAINS = ("", "ai.onnx", "ai.onnx.ml", "com.microsoft", "com.microsoft.nchwc")
 # These built-in operators load compiled code.
 LOADERS = ("EPContext", "Snpe")
 WEIGHTS_NAME = re.compile(r"[^./\\][^/\\]*[._](data|weights?)")
-
-
-def _message_classes() -> Any:
-    """The onnx package takes longer to import than a graph takes to load, so only its protobuf module is run."""
-    package = None if "onnx" in sys.modules else find_spec("onnx")
-    spec = package and PathFinder.find_spec("onnx_ml_pb2", package.submodule_search_locations)
-    if spec is None or spec.loader is None:
-        import onnx
-
-        return onnx
-    spec.loader.exec_module(module := module_from_spec(spec))
-    return module
-
-
-if TYPE_CHECKING:
-    import onnx
-else:
-    onnx = _message_classes()
 
 
 def read_graph(path: Path) -> onnx.ModelProto:
