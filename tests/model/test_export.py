@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import onnx
@@ -30,7 +31,7 @@ import json, sys
 
 class NoTorch:
     def find_spec(self, name, *rest):
-        if name == "torch":
+        if name in ("torch", "sklearn", "h5py", "matplotlib", "pyannote"):  # as in the light install
             raise ModuleNotFoundError(name, name=name)
 
 sys.meta_path.insert(0, NoTorch())
@@ -118,7 +119,8 @@ def test_every_command_runs_an_export_without_torch(cli, starter_export, tmp_pat
         "cluster m.onnx audio clusters.txt",
         f"diarize m.onnx {files[0]} turns.rttm",
         "search voices.db audio",
-        "export m.onnx again.onnx",
+        "adapt m.onnx audio adapted.pt",
+        "export adapted.pt again.onnx",
     ]
 
     def run(commands):
@@ -132,3 +134,9 @@ def test_every_command_runs_an_export_without_torch(cli, starter_export, tmp_pat
     found, wanted = json.loads(done.stdout.splitlines()[0]), json.loads(cli("verify", *files[:2], "--json").out)
     assert found.keys() == wanted.keys() and found["same_speaker"] == wanted["same_speaker"] is not None
     assert "needs torch" in run([f"verify {files[0]} {files[1]}"]).stderr
+
+
+def test_the_light_install_asks_for_the_same_versions_as_the_full_one():
+    root = Path(__file__).parents[2]
+    light = (root / "requirements-light.txt").read_text().splitlines()[1:]
+    assert light and all(f'  "{each}",' in (root / "pyproject.toml").read_text() for each in light)
