@@ -1,25 +1,16 @@
-"""How often `bese identify` and `bese cluster` are right by default, on galleries and folders drawn at random.
-
-Usage: python benchmarks/naming_and_grouping.py EMBEDDING_DIR...
-Each dir is from `bese extract`, on a data dir with utt2spk whose speakers the model was not fitted to.
-"""
-
-import sys
-from pathlib import Path
+"""How often `bese identify` and `bese cluster` are right by default, on galleries and folders drawn at random."""
 
 import numpy as np
-from sklearn.metrics import adjusted_rand_score
 
 from bese.embeddings.many import speaker_of
-from bese.embeddings.stored import StoredEmbeddings
 from bese.scoring.clusters import find_clusters
 from bese.scoring.grouping import _rule, group_voices
 from bese.scoring.identification import Voices, identify
 from bese.scoring.linkage import in_order, link_scores
 from bese.scoring.methods import fuse, mls
 
-GALLERY_SIZES, ENROLLED_RECORDINGS, FEWEST_STRANGERS = (1, 3, 10, 30, 100), 3, 10
-GALLERIES, FOLDERS_PER_SHAPE = 40, 100
+GALLERY_SIZES, ENROLLED_RECORDINGS, FEWEST_STRANGERS = (1, 3, 10, 100), 3, 10
+GALLERIES, FOLDERS_PER_SHAPE = 40, 50
 
 
 def speakers_in(embeddings):
@@ -106,32 +97,3 @@ def grouping(embeddings, method=lambda each: group_voices(each).labels, count=FO
     for shape, rows in folders(speakers, count):
         right.setdefault(shape, []).append((in_order(method(embeddings.rows(rows))) == in_order(speakers[rows])).all())
     return {shape: 100 * np.mean(each) for shape, each in right.items()}
-
-
-def table(header, rows):
-    print(*(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows]), "", sep="\n")
-
-
-def main():
-    named, grouped = [], []
-    for folder in sys.argv[1:]:
-        embeddings = StoredEmbeddings(Path(folder)).usable()
-        cells = [naming(embeddings, size) for size in GALLERY_SIZES]
-        named.append([folder, *("" if cell is None else f"{cell[0]:.1f} / {cell[1]:.0f}" for cell in cells)])
-        by_shape, speakers = grouping(embeddings), speakers_in(embeddings)
-        controls = [
-            f"{np.mean([*grouping(embeddings, method).values()]):.0f}"
-            if embeddings.has_variances or method is not by_likelihood
-            else ""
-            for method in CONTROLS.values()
-        ]
-        whole = (group_voices(embeddings), find_clusters(embeddings.means))
-        index = " / ".join(f"{adjusted_rand_score(speakers, each.labels):.2f}" for each in whole)
-        shares = (f"{share:.0f}" for share in (*by_shape.values(), np.mean([*by_shape.values()])))
-        grouped.append([folder, *shares, *controls, index])
-    table(["Strangers named % / enrolled named rightly %", *map(str, GALLERY_SIZES)], named)
-    table(["Exactly right %", *by_shape, "All", *CONTROLS, "Whole set: ARI / by silhouette"], grouped)
-
-
-if __name__ == "__main__":
-    main()

@@ -100,7 +100,7 @@ class Voices:
     def against(self, impostors: Impostors, people: np.ndarray, test: Embeddings, rows: np.ndarray) -> np.ndarray:
         """The mean score of each of ``rows`` against its person's recordings.
 
-        A threshold is set on pairs of recordings. Against a fusion, strangers who are a little alike would score higher.
+        A threshold is set on pairs of recordings. Against a fusion, strangers who are a little alike score higher.
         """
         members = [self.groups[person][-MOST_AVERAGED:] for person in people.tolist()]
         trials = np.arange(len(rows)).repeat([len(each) for each in members])
