@@ -75,7 +75,11 @@ def percentiles(model, pairs):
     """The simple thresholds: from all pairs of the adaptation audio, and from those between its clusters."""
     voices = Voices.found_in(pairs.crops)
     recordings, firsts = recordings_of(voices, pairs.sources)
-    own, clusters, (a, b) = embedded(model.adapter, recordings), voices.clusters[firsts], np.triu_indices(len(firsts), 1)
+    own, clusters, (a, b) = (
+        embedded(model.adapter, recordings),
+        voices.clusters[firsts],
+        np.triu_indices(len(firsts), 1),
+    )
     scores = impostors_of(model).paired(own, own, a, b)
     return [np.quantile(each, 1 - RATE) for each in (scores, scores[clusters[a] != clusters[b]])]
 
@@ -109,10 +113,13 @@ def named(test):
 def grouped(test):
     shares = [*grouping(test).values()]
     controls = [
-        f"{np.mean([*grouping(test, method).values()]):.0f}" if test.has_variances or method is not by_likelihood else ""
+        f"{np.mean([*grouping(test, method).values()]):.0f}"
+        if test.has_variances or method is not by_likelihood
+        else ""
         for method in CONTROLS.values()
     ]
-    return [*(f"{share:.0f}" for share in (*shares, np.mean(shares))), *controls]
+    (crowd,) = grouping(test, shapes=lambda _: {"": [1] * 25}).values()
+    return [*(f"{share:.0f}" for share in (*shares, np.mean(shares))), *controls, f"{crowd:.0f}"]
 
 
 def table(header, rows):
@@ -147,7 +154,7 @@ def report(model, sets, split="test", domains=DOMAINS):
     both = {f"{name}, adapted": through(models[name], *tests[name]) for name in domains} | plain
     rows = ((name, named(test)) for name, test in both.items())
     table(["Strangers named % / enrolled named rightly %", *map(str, GALLERY_SIZES)], rows)
-    header = ["Exactly right %", *grouping(plain[domains[0]], count=1), "All", *CONTROLS]
+    header = ["Exactly right %", *grouping(plain[domains[0]], count=1), "All", *CONTROLS, "25 strangers"]
     table(header, ((name, grouped(test)) for name, test in both.items()))
 
 

@@ -50,7 +50,7 @@ def shapes(rng):
     }
 
 
-def folders(speakers, count):
+def folders(speakers, count, shapes=shapes):
     """The shape and the rows of each."""
     rng, counts = np.random.default_rng(0), np.bincount(speakers)
     for _ in range(count):
@@ -91,9 +91,9 @@ CONTROLS = {
 }
 
 
-def grouping(embeddings, method=lambda each: group_voices(each).labels, count=FOLDERS_PER_SHAPE):
+def grouping(embeddings, method=lambda each: group_voices(each).labels, count=FOLDERS_PER_SHAPE, shapes=shapes):
     """The percentage of the folders of each shape that are grouped exactly right."""
     speakers, right = speakers_in(embeddings), {}
-    for shape, rows in folders(speakers, count):
+    for shape, rows in folders(speakers, count, shapes):
         right.setdefault(shape, []).append((in_order(method(embeddings.rows(rows))) == in_order(speakers[rows])).all())
     return {shape: 100 * np.mean(each) for shape, each in right.items()}

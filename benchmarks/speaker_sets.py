@@ -10,6 +10,7 @@ import argparse
 import csv
 import random
 from itertools import cycle, islice
+from os.path import getsize
 from pathlib import Path
 
 from bese.cli.main import main as bese
@@ -59,7 +60,7 @@ def librispeech(root):
     sets = {
         "adapt": [(name, files[:4]) for name, files in clean[:ADAPT_SPEAKERS]],
         "valid": clean[ADAPT_SPEAKERS:] + subset("dev-other", 8) + singles[:30],
-        "test": subset("test-clean", 8),
+        "test": [(name, sorted(sorted(files, key=getsize)[:6])) for name, files in subset("test-clean", 8)],
     }
     return with_host(sets, dict(subset("dev-clean", ADAPT_SPEAKERS)))
 
@@ -76,7 +77,7 @@ def commonvoice(root):
     random.Random(0).shuffle(speakers)
     untrained = [each for each in speakers if each[0].partition("_")[0] in UNTRAINED_LANGUAGES]
     others = [each for each in speakers if len(each[1]) == 4 and each not in untrained]
-    sets = {"test": others[:120], "valid": untrained, "adapt": others[120:][:ADAPT_SPEAKERS]}
+    sets = {"test": others[:110], "valid": untrained, "adapt": others[120:][:ADAPT_SPEAKERS]}
     return with_host(sets, clips)
 
 

@@ -2,11 +2,13 @@
 
 import json
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
 
 import bese
+from bese.audio.resample import resample
 from bese.embeddings.many import Embeddings
 from bese.embeddings.stored import StoredEmbeddings
 from bese.errors import BeseError
@@ -118,3 +120,38 @@ def test_metrics_give_the_lowest_threshold_that_keeps_to_the_rate():
     scores, labels = np.r_[np.arange(100), 90.5, 97.5, 200, 201], np.arange(104) >= 100
     found = all_metrics(scores, labels, false_accepts=0.025)["at_false_accepts"]
     assert found == {"rate": 0.025, "threshold": 97.25, "false_accepts": 2.0, "misses": 25.0}
+
+
+def test_the_starter_knows_its_strangers_and_cautions_on_a_phone_line_and_a_weak_match():
+    model, calls = bese.load(), [resample(spoken(speaker, 0), 16000, 8000) for speaker in (0, 1)]
+    assert "Both recordings are narrow-band" in model.compare(*calls, 8000).caution
+    voice = model.embed(spoken(0, 0), 16000)
+    strict, lax = (model.compare(voice, voice, false_accepts=rate).threshold for rate in (0.001, 0.1))
+    assert strict > lax
+    # Voices like those that its threshold was set on, from strangers to one speaker.
+    rng, prior = np.random.default_rng(0), model._pipeline.prior_variance
+    a, other = rng.normal(size=(2, model.dim)) * np.sqrt(prior + voice.variance)
+    means = (np.sin(turn) * a + np.cos(turn) * other for turn in np.linspace(0, 1.5, 100))
+    results = [model.compare(replace(voice, mean=a, traits=()), replace(voice, mean=b, traits=())) for b in means]
+    assert all(each.caution for each in results if 0 < each.llr < 1.5) and any(0 < each.llr < 1.5 for each in results)
+    assert any(each.same_speaker and not each.caution for each in results)
+
+
+def test_identify_goes_by_a_calibration_that_is_newer_than_the_embeddings(cli, root, tmp_path):
+    plain, calibrated, found = root / "m.onnx", tmp_path / "calibrated.pt", tmp_path / "embeddings"
+    files = {f"s{s}-{t}": root / f"audio/s{s}/{t}.wav" for s in range(3) for t in range(2)}
+    data = write_tables(
+        tmp_path / "data",
+        wav_scp="".join(f"{key} {file}\n" for key, file in files.items()),
+        trials="".join(f"{int(a[1] == b[1])} {a} {b}\n" for a, b in combinations(files, 2)),
+    )
+    cli("extract", plain, data, found)
+    cli("calibrate", plain, found, data / "trials", "--out", calibrated)
+    key, _, closest, score = cli("identify", calibrated, found, found).out.split()[:4]
+    assert float(score) == pytest.approx(bese.load(calibrated).compare(files[key], files[closest]).llr, abs=1e-3)
+
+
+def test_a_warning_from_clustering_reaches_adapt_and_plda_train(cli, root, tmp_path):
+    alone = write_tables(tmp_path / "data", wav_scp="".join(f"s{n} {root}/audio/s{n}/0.wav\n" for n in range(2)))
+    assert "no distinct groups" in cli("adapt", root / "m.onnx", alone, tmp_path / "adapted.pt").err
+    assert "no distinct groups" in cli("plda", "train", root / "m.onnx", alone, tmp_path / "plda").err

@@ -101,3 +101,25 @@ def test_a_gallery_takes_embeddings_and_scores_as_compare_does(tmp_path, loaded)
     (match,) = Gallery(tmp_path / "people").identify({"call": third})
     assert match.id == "call" and "ada" in people
     assert match.score == pytest.approx(loaded.compare(loaded.enrol([first, second]), third).llr, abs=1e-3)
+
+
+def test_python_prints_nothing_and_raises_its_own_error(audio, loaded, tmp_path, capsys):
+    people = Gallery(tmp_path / "people", loaded)
+    for mistake in (
+        lambda: people.identify(audio / "inbox/a.wav"),
+        lambda: people.enrol("", audio / "inbox/a.wav"),
+        lambda: people.enrol("ada", []),
+        lambda: people.remove("ada"),
+        lambda: loaded.cluster([]),
+        lambda: loaded.cluster(audio / "inbox/a.wav", speakers=0),
+        lambda: loaded.cluster(audio / "inbox/a.wav", speakers=0.5),
+        lambda: loaded.cluster(audio / "inbox/a.wav", false_accepts=0),
+        lambda: loaded.cluster(audio / "inbox/a.wav", threshold=float("nan")),
+    ):
+        with pytest.raises(bese.BeseError):
+            mistake()
+    people.enrol("ada", audio / "inbox/a.wav")
+    for wrong in ({"false_accepts": 0}, {"threshold": float("nan")}):
+        with pytest.raises(bese.BeseError):
+            people.identify(audio / "inbox/a.wav", **wrong)
+    assert loaded.cluster(audio / "inbox").problems == {"muted": "silent"} and not capsys.readouterr().out

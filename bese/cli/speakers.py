@@ -55,7 +55,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("--top", metavar="N", type=positive_int, default=1, help="speakers to list (default: 1)")
     stop = parser.add_mutually_exclusive_group()
     stop.add_argument("--threshold", metavar="SCORE", type=finite_float, help="the least score that names a speaker")
-    rate = "the share of strangers who may be named (default: the model's, or 0.02)"
+    rate = "the share of strangers who may be named (default: the model's, or 0.01)"
     stop.add_argument("--false-accepts", metavar="RATE", type=probability, help=rate)
     parser.add_argument("--plda", metavar="DIR", type=source, help="score with this PLDA")
     parser.add_argument(
@@ -110,6 +110,7 @@ def identify(args: argparse.Namespace) -> None:
 def cluster(args: argparse.Namespace) -> None:
     from bese.formats.streams import is_dash, write_output
     from bese.tasks import cluster as task
+    from bese.tasks.screening import counted
 
     model = model_for_audio(args, args.data)
     found = task.cluster(model, args.data, args.speakers, args.threshold, args.false_accepts, reading_of(args))
@@ -125,7 +126,7 @@ def cluster(args: argparse.Namespace) -> None:
     lines = _json_list(rows) if args.json else (f"{key} {speakers[key]}" for key in ids if key in speakers)
     write_output(args.out, lines, stdout=True)
     cut = "" if args.speakers or found.threshold is None else f", at a threshold of {found.threshold:.3f}"
-    log.info(f"Found {found.count} speakers in {len(speakers)} recordings{cut}")
+    log.info(f"Found {counted(found.count, 'speaker')} in {counted(len(speakers), 'recording')}{cut}")
 
 
 def _json_list(rows: Iterable[dict[str, object]]) -> Iterator[str]:

@@ -20,9 +20,10 @@ MOST_SCORED = 1000
 PAIRS_TO_CARRY, NEIGHBOURS_TO_CARRY = 10_000, 8
 # How far off the threshold may be on other audio, as a share of its height above the typical stranger.
 # It is less in a larger set, where the widest gaps of all are those between men, women and children.
-DOUBT, FEW_RECORDINGS = 0.4, 20
-# With more groups than this, each meets so many strangers that the threshold may have to rise.
-FEW_GROUPS = 10
+DOUBT, FEW_RECORDINGS = 0.5, 20
+# With more groups than this, the threshold may have to rise: first with the number of their pairs, so that a small
+# folder has no false join at all, and among many groups so that only a share of them has one.
+FEW_GROUPS, MOST_FOR_PAIRS, GROUPS_TO_A_RATE = 5, 25, 10
 # Where a set's strangers are more alike than the model's, the threshold follows them, by at most this share of that
 # height. A guessed threshold follows at once, and a measured one halfway with this many groups.
 MOST_FOLLOWED, GROUPS_TO_FOLLOW = 0.8, 15
@@ -102,7 +103,8 @@ def _steadiest_threshold(joins: Joins, rule: Rule, sampled: float = 1.0) -> floa
     height, groups = max(rule.threshold - rule.typical, 1e-6), np.arange(len(joins.scores) + 1, 0, -1)
     likeness = np.minimum(np.r_[joins.means_between(), 0] - rule.typical, MOST_FOLLOWED * height)
     low = rule.threshold + likeness * (groups - 1) / (groups - 1 + (1 if rule.guessed else GROUPS_TO_FOLLOW))
-    rarer = rule.rate * np.minimum(1, FEW_GROUPS * sampled / groups)
+    crowd = groups / sampled
+    rarer = rule.rate / np.maximum((crowd.clip(FEW_GROUPS, MOST_FOR_PAIRS) / FEW_GROUPS) ** 2, crowd / GROUPS_TO_A_RATE)
     rise = height * (ndtri(rule.rate) - ndtri(rarer)) / max(-ndtri(rule.rate), 1)
     plausible = low + rise * np.linspace(0, 1, 9)[:, None]
     above, below = np.r_[np.inf, joins.scores], np.r_[joins.scores, -np.inf]

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from bese.embeddings.many import Embeddings
 from bese.formats.names import UNKNOWN, as_field
 from bese.scoring.calibration import calibrated_scores, stored_calibration
-from bese.scoring.impostors import Impostors, check_rate, operating_point_of
+from bese.scoring.impostors import DEFAULT_RATE, Impostors, check_rate, operating_point_of
 from bese.scoring.methods import unit
 from bese.scoring.neighbours import highest_products
 from bese.scoring.scorer import Scorer
@@ -17,8 +18,6 @@ from bese.scoring.sides import Side
 
 # The speakers nearest by cosine are scored in full.
 SHORTLIST, MOST_AVERAGED = 30, 20
-# The share of strangers who are named, unless the model or the user says another.
-STRANGERS_NAMED = 0.02
 FEWEST_SPEAKERS, MOST_IMPOSTORS = 5, 2000
 # With this many speakers, the enrolment has as much say as the model in raising the threshold, and in lowering it.
 SPEAKERS_TO_RAISE, SPEAKERS_TO_LOWER = 5, 20
@@ -80,6 +79,14 @@ class Voices:
         self.groups = [np.array([row_of[key] for key in keys]) for keys in members.values()]
         self._side = Side(enrolled, self.names, np.empty(0, int), self.groups if enrolled.spk2utt else None)
 
+    @cached_property
+    def fused(self) -> Embeddings:
+        vectors, prior = (
+            self._side.vectors("mls" if self.enrolled.has_variances else "cosine"),
+            self.enrolled.prior_variance,
+        )
+        return Embeddings(self.enrolled.name, self.names, vectors.means, vectors.variances, prior_variance=prior)
+
     def ranked(self, test: Embeddings, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Each recording's best speakers and their scores: log-likelihood ratios if there is a calibration."""
         plda, calibration = self.scorer.plda, stored_calibration(test, self.scorer.plda)
@@ -98,14 +105,16 @@ class Voices:
         return np.take_along_axis(found, order, 1), np.take_along_axis(scores.reshape(found.shape), order, 1)
 
     def against(self, impostors: Impostors, people: np.ndarray, test: Embeddings, rows: np.ndarray) -> np.ndarray:
-        """The mean score of each of ``rows`` against its person's recordings.
+        """Each of ``rows`` against its person: halfway between their fusion's score and their recordings' mean score.
 
-        A threshold is set on pairs of recordings. Against a fusion, strangers who are a little alike score higher.
+        A threshold is set on pairs of recordings. The fusion tells people apart best, but lifts strangers above it.
         """
         members = [self.groups[person][-MOST_AVERAGED:] for person in people.tolist()]
         trials = np.arange(len(rows)).repeat([len(each) for each in members])
         scores = impostors.paired(self.enrolled, test, np.concatenate(members), rows[trials])
-        return np.bincount(trials, scores) / np.bincount(trials)
+        return (
+            impostors.paired(self.fused, test, people, rows) + np.bincount(trials, scores) / np.bincount(trials)
+        ) / 2
 
     def closest_others(self, judge: Embeddings) -> tuple[np.ndarray, ...]:
         """To all the other speakers, an enrolled recording is a stranger's: its row, owner, best other and score."""
@@ -128,11 +137,13 @@ def identify(
     if threshold is not None:
         return Identification(test, voices.names, best, scores, scores[:, 0] >= threshold)
     point = None if voices.scorer.plda else operating_point_of(test)
-    rate = check_rate(false_accepts or (point and point.false_accepts) or STRANGERS_NAMED)
+    rate = check_rate(false_accepts or (point and point.false_accepts) or DEFAULT_RATE)
     size, measured = len(voices.names), point is not None and not point.impostors.guessed
-    if point is not None and (measured or size >= FEWEST_SPEAKERS):
+    if point is not None and (measured or false_accepts or size >= FEWEST_SPEAKERS):
         decisive = voices.against(point.impostors, best[:, 0], test, np.arange(len(test)))
         named = decisive >= threshold_for(voices, test, point.impostors, rate)
+        if not measured and size < FEWEST_SPEAKERS:
+            return Identification(test, voices.names, best, scores, named, point.impostors.shortage(rate))
     elif stored_calibration(test, voices.scorer.plda) is not None:
         # At most 1 / x of strangers reach a likelihood ratio of x. By default they are as likely as all the enrolled.
         named = scores[:, 0] >= math.log(size / (false_accepts or 1))

@@ -19,23 +19,7 @@ from bese.scoring.profile import Profile
 
 FORMAT, VERSION = "bese-operating-point", 1
 DEFAULT_RATE, LOWEST_RATE, HIGHEST_RATE = 0.01, 1e-7, 0.5
-RATES = (
-    0.999,
-    0.99,
-    0.9,
-    0.7,
-    0.5,
-    0.3,
-    0.2,
-    0.1,
-    0.05,
-    0.03,
-    0.02,
-    0.01,
-    0.005,
-    0.002,
-    *(10.0**-n for n in range(3, 8)),
-)
+RATES = (0.999, 0.99, 0.9, 0.7, 0.5, 0.3, 0.2, 0.1, 0.05, 0.03, 0.02, 0.01, 0.005, 0.002, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 # A rate is counted where this many pairs of speakers lie beyond it. Lower rates come from the fitted tail.
 FEWEST_BEYOND = 20
 # With fewer than this, a rate is a guess.
@@ -59,6 +43,14 @@ def check_rate(rate: float) -> float:
             "For 1 %, give 0.01."
         )
     return rate
+
+
+def check_choice(false_accepts: float | None, threshold: float | None) -> None:
+    """Of the two ways in which a user overrides a model's threshold."""
+    if threshold is not None and (false_accepts is not None or not math.isfinite(threshold)):
+        raise BeseError("Give either a share of false accepts or a threshold, which is a finite number.")
+    if false_accepts is not None:
+        check_rate(false_accepts)
 
 
 @dataclass(frozen=True)

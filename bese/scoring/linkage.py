@@ -60,7 +60,7 @@ def link_scores(scores: np.ndarray, threshold: float | None = None, count: int |
 
 
 def check_count(count: int | None, size: int) -> None:
-    if count is not None and not 1 <= count <= size:
+    if count is not None and not (isinstance(count, int | np.integer) and 1 <= count <= size):
         raise BeseError(f"{size} usable recordings cannot be grouped into {count} speakers. Ask for 1 to {size}.")
 
 

@@ -10,6 +10,7 @@ from bese.errors import BeseError
 from bese.model.pipeline import Pipeline
 from bese.scoring.clusters import find_clusters
 from bese.scoring.grouping import group_voices
+from bese.scoring.impostors import check_choice
 from bese.tasks.screening import cautions_about, report_problems
 from bese.tasks.sources import DEFAULT_READING, Reading, embeddings_of
 
@@ -53,6 +54,7 @@ def cluster(
 ) -> Grouping:
     if sum(each is not None for each in (speakers, threshold, false_accepts)) > 1:
         raise BeseError("Give only one of the number of speakers, a threshold and a share of false accepts.")
+    check_choice(false_accepts, threshold)
     embeddings = embeddings_of(recordings, model, reading)
     report_problems(embeddings, "set aside", need_one=True)
     usable = embeddings.usable()

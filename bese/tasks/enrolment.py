@@ -10,7 +10,7 @@ from bese.storage.gallery_file import Entry, name_key
 
 SAME_RECORDING_COSINE = 0.99999
 # A recording is unlike its person's others when this share of strangers would be more like them.
-UNLIKE_RATE = 0.05
+UNLIKE_RATE = 0.1
 # It is like somebody else when only this share of strangers would be so like anybody.
 ALIKE_RATE = 0.005
 MOST_COMPARED, MOST_DOUBTS = 20, 20

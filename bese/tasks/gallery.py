@@ -20,7 +20,7 @@ from bese.storage.gallery_file import Entry, GalleryFile, is_gallery, name_key
 from bese.tasks import gallery_model
 from bese.tasks.enrolment import doubts_about, without_repeats
 from bese.tasks.identify import identify
-from bese.tasks.screening import cautions_about, listed, report_problems
+from bese.tasks.screening import cautions_about, counted, listed, report_problems
 from bese.tasks.search import Hit, search
 from bese.tasks.sources import Reading, collection_at, embeddings_of, is_path, names_embeddings
 
@@ -192,7 +192,8 @@ class Gallery:
         for doubt in doubts:
             log.warning(doubt)
         repeats = f", and {len(entries) - len(new)} that were there already" if len(new) < len(entries) else ""
-        log.info(f"{self._file.path}: enrolled {len(new)} recordings{repeats}. It now has {len(self)} people.")
+        added, people = counted(len(new), "recording"), counted(len(self), "person", "people")
+        log.info(f"{self._file.path}: enrolled {added}{repeats}. It now has {people}.")
         return doubts
 
 

@@ -12,6 +12,7 @@ from bese.model.pipeline import Pipeline
 from bese.scoring import identification
 from bese.scoring.cautions import ADAPT, CAUTIONS, UNFAMILIAR, oddities
 from bese.scoring.identification import Identification, Voices
+from bese.scoring.impostors import check_choice
 from bese.scoring.plda_chain import PldaChain
 from bese.scoring.scorer import Scorer
 from bese.tasks.screening import cautions_about, report_problems
@@ -30,8 +31,7 @@ def identify(
     plda: Path | None = None,
     reading: Reading = DEFAULT_READING,
 ) -> Identification:
-    if threshold is not None and false_accepts is not None:
-        raise BeseError("Give a threshold or a share of false accepts, not both.")
+    check_choice(false_accepts, threshold)
     if top < 1:
         raise BeseError(f"At least one candidate is listed for each recording, not {top}.")
     scorer = Scorer(plda=None if plda is None else PldaChain.load(plda))

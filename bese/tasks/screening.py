@@ -14,6 +14,10 @@ def listed(reasons: dict[str, str]) -> str:
     return examples([f"{key} ({reason})" for key, reason in reasons.items()], MOST_LISTED)
 
 
+def counted(number: int, one: str, many: str = "") -> str:
+    return f"1 {one}" if number == 1 else f"{number} {many or one + 's'}"
+
+
 def cautions_about(embeddings: Embeddings) -> list[str]:
     return cautions_for(embeddings) if embeddings.traits or embeddings.operating_point else []
 

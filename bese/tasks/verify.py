@@ -14,7 +14,7 @@ from bese.errors import BeseError
 from bese.model.pipeline import Pipeline
 from bese.scoring.calibration import Calibration
 from bese.scoring.cautions import BARELY, oddities, pair_caution
-from bese.scoring.impostors import OperatingPoint, check_rate, operating_point_of
+from bese.scoring.impostors import OperatingPoint, check_choice, operating_point_of
 from bese.scoring.methods import cosine, euclidean, fuse, mls
 from bese.scoring.pairs import STANDARD_MLS, strangers_mls
 from bese.speech.hearing import NO_SPEECH, SILENT, TOO_SHORT
@@ -103,9 +103,8 @@ def compare(
 
 
 def _rate_to_go_by(point: OperatingPoint | None, asked: float | None, threshold: float | None) -> float | None:
+    check_choice(asked, threshold)
     if threshold is not None:
-        if asked is not None or not math.isfinite(threshold):
-            raise BeseError("Give either a share of false accepts or a threshold, which is a finite number.")
         return None
     if asked is None:
         return None if point is None or point.impostors.guessed else point.false_accepts
@@ -114,7 +113,7 @@ def _rate_to_go_by(point: OperatingPoint | None, asked: float | None, threshold:
             "This model does not know how strangers score, so it has no threshold for a share of false accepts. "
             "Run `bese adapt` on unlabelled audio, or `bese calibrate` on labelled trials."
         )
-    return check_rate(asked)
+    return asked
 
 
 def _measured(model: Pipeline, a: Embedding, b: Embedding, p_target: float) -> Comparison:
