@@ -8,7 +8,7 @@ from bese.embeddings.many import Embeddings, groups_of
 from bese.errors import BeseError
 from bese.scoring import clusters, grouping
 from bese.scoring.identification import Voices, identify
-from bese.scoring.impostors import Impostors, OperatingPoint
+from bese.scoring.impostors import Impostors, OperatingPoint, guessed_impostors
 from bese.scoring.methods import cosine
 from bese.tasks.enrolment import doubts_about
 
@@ -51,6 +51,14 @@ def test_the_enrolled_raise_a_threshold_that_is_too_low_for_their_audio():
 def test_with_no_threshold_nobody_is_named():
     (match,) = identify(Voices(drawn([0, 1, 2], point=None)), drawn([1], 4, point=None))
     assert match.name is None and match.candidates[0][0] == "s1" and "no threshold" in match.caution
+
+
+def test_a_guessed_threshold_names_a_few_people_only_when_a_rate_is_asked_for():
+    guess = OperatingPoint(guessed_impostors()).to_dict()
+    voices, test = Voices(drawn([0, 1], point=guess)), drawn([0, 5], 4, point=guess)
+    assert [each.name for each in identify(voices, test)] == [None, None]
+    asked = list(identify(voices, test, false_accepts=0.01))
+    assert [each.name for each in asked] == ["s0", None] and "guess" in asked[0].caution
 
 
 def test_enrolment_doubts_a_misfiled_recording_and_no_other():
