@@ -17,7 +17,7 @@ from bese.formats.pipes import recognise
 from bese.tasks.gallery import Gallery
 from bese.tasks.search import search
 
-RECORDINGS, GUESTS, GUEST_SECONDS, HOST_SECONDS = 50, 20, 10, (25, 15)
+RECORDINGS, GUESTS, GUEST_SECONDS, HOST_SECONDS = 50, 20, 10, (15, 10)
 
 
 def chapter(utterance):
@@ -54,8 +54,8 @@ def main(speech, rirs, work, *models):
                 seconds.append(time.process_time() - start)
                 first, others = first + (listed[:1] == [recording]), others + len(set(listed) - {recording})
         print(
-            f"{model}: first for {first} of {len(guests)} people, and {others / len(guests):.1f} other recordings listed "
-            f"for each. The first search took {seconds[0]:.0f} CPU s, and later ones {np.median(seconds[1:]):.2f} s.",
+            f"{model}: first for {first} of {len(guests)} people, and {others / len(guests):.1f} other recordings "
+            f"listed for each. The first search took {seconds[0]:.0f} CPU s, and later ones {np.median(seconds[1:]):.2f} s.",
             flush=True,
         )
 

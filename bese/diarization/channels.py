@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter
 
 from bese.diarization.windows import CHUNK_SECONDS
 
@@ -12,6 +12,8 @@ QUIETEST, LEAD = 0.01, 10.0
 LEAST_OWNED_SHARE, FEWEST_OWN_SECONDS = 0.6, 0.5
 # A channel's own sound stands this far above the echo that is expected, which may come this many chunks late.
 ABOVE_ECHO, ECHO_CHUNKS = 4.0, 7
+# One sound in two channels keeps their ratio from chunk to chunk, which two people who talk at once do not.
+STEADY_DB, STEADY_CHUNKS = 1.5, 31
 
 
 def chunk_powers(blocks: Iterable[np.ndarray], rate: int) -> np.ndarray:
@@ -29,6 +31,14 @@ def chunk_powers(blocks: Iterable[np.ndarray], rate: int) -> np.ndarray:
     return np.concatenate(powers) if powers else np.empty((0, 1))
 
 
+def _between_channels(first: np.ndarray, second: np.ndarray, loud: np.ndarray) -> np.ndarray:
+    """The chunks of someone who sits, or is mixed, between the two loudest channels."""
+    ratios = 10 * np.log10(first[loud] / second[loud])
+    steps = np.where(first[loud] > LEAD * second[loud], np.inf, np.abs(np.diff(ratios, prepend=0)))
+    steady = median_filter(steps, STEADY_CHUNKS) < STEADY_DB
+    return np.interp(np.arange(len(loud)), np.flatnonzero(loud), steady) > 0.5
+
+
 def own_sound(powers: np.ndarray) -> dict[int, np.ndarray]:
     """For each channel with a speaker of its own, the chunks that are no echo. Empty if they should be mixed."""
     if powers.shape[1] < 2:
@@ -40,10 +50,13 @@ def own_sound(powers: np.ndarray) -> dict[int, np.ndarray]:
     channels = np.flatnonzero(np.bincount(owners[owned], minlength=1) * CHUNK_SECONDS >= FEWEST_OWN_SECONDS).tolist()
     if len(channels) < 2 or owned.sum() < LEAST_OWNED_SHARE * loud.sum():
         return {}
-    own = {}
+    own, between = {}, _between_channels(first, second, loud)
     for channel in channels:
         others = np.delete(powers, channel, 1).max(1)
         theirs = owned & (owners != channel)
         leak = np.median(powers[theirs, channel] / others[theirs])
         own[channel] = powers[:, channel] > ABOVE_ECHO * leak * maximum_filter1d(others, 2 * ECHO_CHUNKS + 1)
+    for channel in channels[1:]:  # or they would be heard twice
+        own[channel] &= ~between
+    own[channels[0]] |= between
     return own

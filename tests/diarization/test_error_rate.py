@@ -24,7 +24,8 @@ def test_the_collar_is_for_each_side():
 
 
 def test_a_uem_limits_what_is_scored_and_ids_may_keep_their_extension():
-    result = error_rates(TRUTH, {"a.wav": FOUND["a"]}, {"a": [(5, 15)]}, 0)
+    result = error_rates(TRUTH, {"a.wav": FOUND["a"]}, {"a": [(5, 15)], "unused": [(0, 9)]}, 0)
+    assert list(result["recordings"]) == ["a"]
     assert (parts(result), result["speech_seconds"]) == (pytest.approx([0, 0, 2]), 10)
 
 

@@ -67,3 +67,14 @@ def test_channels_are_apart_unless_both_hear_everybody(leak, apart):
     own = own_sound(powers)
     assert bool(own) == apart
     assert not apart or (own[0][:60].all() and own[1][65:].all() and not own[0][65:].any())
+
+
+@pytest.mark.parametrize("at_once", [False, True], ids=["a third person in the middle", "both at once"])
+def test_one_sound_in_two_channels_is_heard_once(at_once):
+    sounds = np.exp(np.random.default_rng(0).normal(size=(300, 2)))
+    powers = sounds[:, :1] * np.repeat([[1, 0.001], [0.001, 1], [0.5, 0.5]], 100, 0)
+    if at_once:
+        powers[200:] = sounds[200:]
+    own = own_sound(powers)
+    assert own[0][220:].all() and own[1][110:190].all()
+    assert own[1][220:].mean() == at_once
