@@ -14,7 +14,7 @@ from sklearn.cluster import KMeans
 from bese.audio.read import read_file
 from bese.diarization.error_rate import error_rates
 from bese.diarization.likeness import Voices, unit
-from bese.diarization.listening import hear_windows
+from bese.diarization.listening import hear_windows, strictness_of
 from bese.diarization.speakers import find_speakers
 from bese.diarization.turns import turns_of
 from bese.diarization.windows import LONGEST_PAUSE_SECONDS
@@ -77,10 +77,10 @@ def main():
     model = open_model(args.model)
     sets = {each.name: (dict(windows_of(model, each, args.cache)), read_rttm(each / "rttm")) for each in args.sets}
     methods = {
-        "bese diarize": lambda voices, _: find_speakers(voices),
-        "with the count given": lambda voices, count: find_speakers(voices, count, count),
+        "bese diarize": lambda voices, _: find_speakers(voices, strictness=strictness_of(model)),
+        "with the count given": lambda voices, count: find_speakers(voices, count, count, strictness_of(model)),
     }
-    for method, settings in ((agglomerative, (0.15, 0.2, 0.25, 0.3, 0.35, 0.4)), (spectral, (0.04, 0.07, 0.1, 0.15))):
+    for method, settings in ((agglomerative, (0.15, 0.2, 0.25, 0.3, 0.35)), (spectral, (0.04, 0.07, 0.1, 0.15))):
         tried = {each: lambda voices, _, each=each, method=method: method(voices, each) for each in settings}
         best = min(tried, key=lambda each: measure(*sets[args.sets[0].name], tried[each])["der"])
         methods[f"{method.__name__}, {best}"] = tried[best]

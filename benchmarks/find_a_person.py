@@ -55,7 +55,8 @@ def main(speech, rirs, work, *models):
                 first, others = first + (listed[:1] == [recording]), others + len(set(listed) - {recording})
         print(
             f"{model}: first for {first} of {len(guests)} people, and {others / len(guests):.1f} other recordings "
-            f"listed for each. The first search took {seconds[0]:.0f} CPU s, and later ones {np.median(seconds[1:]):.2f} s.",
+            f"listed for each. The first search took {seconds[0]:.0f} CPU s, "
+            f"and later ones {np.median(seconds[1:]):.2f} s.",
             flush=True,
         )
 

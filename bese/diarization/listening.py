@@ -6,6 +6,7 @@ import numpy as np
 
 from bese.audio.silence import without_silence
 from bese.audio.spans import joined
+from bese.diarization.speakers import LABEL_FREE, SUPERVISED, Strictness
 from bese.diarization.windows import bridged, speech_probabilities, speech_spans, windows_over
 from bese.model.pipeline import Pipeline
 from bese.progress import Progress
@@ -19,6 +20,11 @@ WINDOWS_OF_A_SPEAKER = 32
 class Heard(NamedTuple):
     windows: np.ndarray  # [windows, 2], in seconds
     embeddings: np.ndarray  # [windows, dim]
+
+
+def strictness_of(model: Pipeline) -> Strictness:
+    """Another toolkit's encoder comes with no record of training, but for its adapting."""
+    return LABEL_FREE if set(model.training) - {"adapt"} else SUPERVISED
 
 
 def hear_windows(

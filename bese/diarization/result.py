@@ -22,7 +22,8 @@ class Diarization:
 
     `turns` are `(start, end, speaker)`, in seconds and in order. `speakers` has an embedding for each label.
     `channels` has a speaker's channel, from 0, where each channel was heard by itself. `confidences` has the speakers
-    whom a gallery named, each with the share of strangers who would score lower.
+    whom a gallery named, each with a confidence from 0 to 1: the probability at even odds if the model is
+    calibrated, and else the share of strangers who would score lower.
     """
 
     id: str

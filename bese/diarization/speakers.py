@@ -1,5 +1,7 @@
 """Which windows of a recording are one speaker's: many small groups, joined while they are alike, and smoothed."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 
@@ -7,9 +9,11 @@ from bese.diarization.likeness import Groups, Voices
 
 # Only so many windows are ever compared pair by pair, which keeps time and memory linear.
 BLOCK_WINDOWS, WINDOWS_PER_SEED = 400, 6
-SURELY_SAME, LIKELY_SAME = 0.9, 0.75
-# Speakers who share a room are somewhat alike. One voice is at least this share of the way from there to 1.
-SAME_BEYOND_ROOM = 0.65
+# The bounds on the likeness that makes two groups one voice. A voice's own laughs and mumbles are near the lower.
+SURELY_SAME, PERHAPS_SAME = 0.9, 0.6
+# Whoever talks for long also has odd moments that resemble each other. A group that is this many times smaller than
+# another begins to need less likeness to it, and at the second number need only be perhaps the same.
+DWARFED = (15, 50)
 # The likeness of a small group is uncertain, so it needs this much less, over the root of its windows.
 DOUBT = 0.15
 # What a change of speaker costs, in units of one window's score: inside a stretch of speech, and at a pause.
@@ -19,9 +23,20 @@ SAME_ON_A_CHANNEL, ON_A_CHANNEL_TIMES = 0.5, 3
 ROUNDS = 4
 
 
+class Strictness(NamedTuple):
+    """The likeness that makes one voice: at first, and then beyond that of the recording's different speakers."""
+
+    at_first: float
+    beyond_strangers: float
+
+
+# An encoder that learnt without labels also hears the room, so it finds the people in one room more alike.
+SUPERVISED, LABEL_FREE = Strictness(0.7, 0.38), Strictness(0.8, 0.44)
+
+
 def _fewest_windows(count: int) -> float:
-    """For a speaker: 2 s in half a minute, and 5 s in an hour, which has more coughs and laughs that are alike."""
-    return 1.5 * max(count / 40, 1) ** 0.3
+    """For a speaker: 2 s in half a minute, and up to 7 s in a long recording, which has more coughs that are alike."""
+    return float(np.clip(count**0.5 / 4.2, 1.5, 8))
 
 
 def _renumbered(labels: np.ndarray) -> np.ndarray:
@@ -35,11 +50,18 @@ def _ward(vectors: np.ndarray, count: int) -> np.ndarray:
     return fcluster(linkage(np.sqrt(squares.clip(0)), "ward"), count, "maxclust") - 1
 
 
-def _joined(voices: Voices, labels: np.ndarray, same: float) -> np.ndarray:
+def _needed(sizes: np.ndarray, same: float, least: float) -> np.ndarray:
+    """[groups, groups]: the likeness above which two are one voice."""
+    smaller = np.minimum.outer(sizes, sizes)
+    ratios = np.maximum.outer(sizes, sizes) / smaller
+    return np.interp(np.log(ratios), np.log(DWARFED), (same, min(same, least))) - DOUBT / np.sqrt(smaller)
+
+
+def _joined(voices: Voices, labels: np.ndarray, same: float, least: float) -> np.ndarray:
     groups, owners = voices.groups(labels), np.arange(labels.max() + 1)
     while True:
         likeness = groups.likeness()
-        candidates = np.triu(likeness > same - DOUBT / np.sqrt(np.minimum.outer(groups.sizes, groups.sizes)), 1)
+        candidates = np.triu(likeness > _needed(groups.sizes, same, least), 1)
         if not candidates.any():
             return owners[labels]
         kept, gone = divmod(int(np.where(candidates, likeness, -np.inf).argmax()), len(likeness))
@@ -70,9 +92,11 @@ def _smoothed(voices: Voices, labels: np.ndarray, kept: np.ndarray | slice = sli
     return _renumbered(_best_path(voices.scores(labels)[:, kept], costs))
 
 
-def _settled(voices: Voices, labels: np.ndarray, same: float, times_fewest: int = 1) -> np.ndarray:
+def _settled(
+    voices: Voices, labels: np.ndarray, same: float, least: float = PERHAPS_SAME, times_fewest: int = 1
+) -> np.ndarray:
     for _ in range(ROUNDS):
-        before, labels = labels, _joined(voices, labels, same)
+        before, labels = labels, _joined(voices, labels, same, least)
         sizes = np.bincount(labels, voices.weights)
         labels = _smoothed(voices, labels, sizes >= min(times_fewest * _fewest_windows(len(voices)), sizes.max()))
         if np.array_equal(before, labels):
@@ -132,18 +156,22 @@ def _fine_groups(voices: Voices) -> np.ndarray:
     for rows in np.array_split(np.arange(len(voices)), -(-len(voices) // BLOCK_WINDOWS)):
         block = voices.part(rows)
         seeds = _ward(block.vectors, len(rows) // WINDOWS_PER_SEED + 2)
-        labels[rows] = labels.max() + 1 + _smoothed(block, _joined(block, seeds, SURELY_SAME))
-    return _settled(voices, labels, SURELY_SAME)
+        labels[rows] = labels.max() + 1 + _smoothed(block, _joined(block, seeds, SURELY_SAME, SURELY_SAME))
+    return _settled(voices, labels, SURELY_SAME, SURELY_SAME)
 
 
-def find_speakers(voices: Voices, fewest: int = 1, most: int | None = None) -> np.ndarray:
+def find_speakers(
+    voices: Voices, fewest: int = 1, most: int | None = None, strictness: Strictness = SUPERVISED
+) -> np.ndarray:
     """A label from 0 for each window. There are fewer than ``fewest`` only if there are fewer windows."""
     fine = _fine_groups(voices)
-    labels = _settled(voices, fine, LIKELY_SAME)
-    if labels.max():
-        groups = voices.groups(labels)
-        room = np.average(groups.likeness(), weights=np.triu(_pair_sizes(groups), 1)).clip(0, LIKELY_SAME)
-        labels = _settled(voices, fine, room + SAME_BEYOND_ROOM * (1 - room))
+    labels = _settled(voices, fine, strictness.at_first)
+    for _ in range(2):  # the groups show how alike strangers are, and that improves the groups
+        if labels.max():
+            groups = voices.groups(labels)
+            strangers = np.average(groups.likeness(), weights=np.triu(_pair_sizes(groups), 1))
+            same = np.clip(strangers + strictness.beyond_strangers, PERHAPS_SAME, SURELY_SAME)
+            labels = _settled(voices, fine, same)
     if labels.max() + 1 < fewest:
         return _counted(voices, fine, min(fewest, len(voices)))
     return _counted(voices, labels, min(labels.max() + 1, most or len(voices)))
@@ -159,5 +187,6 @@ def find_speakers_by_channel(
     labels = np.full(len(voices), -1)
     for channel in range(channels.max() + 1):
         part = voices.part(rows := np.flatnonzero(channels == channel))
-        labels[rows] = labels.max() + 1 + _settled(part, _fine_groups(part), SAME_ON_A_CHANNEL, ON_A_CHANNEL_TIMES)
+        own = _settled(part, _fine_groups(part), SAME_ON_A_CHANNEL, times_fewest=ON_A_CHANNEL_TIMES)
+        labels[rows] = labels.max() + 1 + own
     return _counted(voices, labels, min(max(labels.max() + 1, fewest), most or len(voices), len(voices)))

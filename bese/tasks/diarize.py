@@ -11,7 +11,7 @@ import numpy as np
 from bese.audio.spans import joined
 from bese.diarization.kinds import LABEL
 from bese.diarization.likeness import Voices
-from bese.diarization.listening import clearest_speech, hear_windows
+from bese.diarization.listening import clearest_speech, hear_windows, strictness_of
 from bese.diarization.result import Diarization
 from bese.diarization.speakers import find_speakers, find_speakers_by_channel
 from bese.diarization.turns import turns_of
@@ -74,7 +74,7 @@ def _labelled(model: Pipeline, talk: Conversation, count: Count) -> tuple[Window
     if len(heard) > 1:
         labels = find_speakers_by_channel(voices, places, count.fewest, count.most)
     else:
-        labels = find_speakers(voices, count.fewest, count.most)
+        labels = find_speakers(voices, count.fewest, count.most, strictness_of(model))
     return Windows(spans, places, labels, voices.scores(labels)), seconds
 
 

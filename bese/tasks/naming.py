@@ -116,7 +116,7 @@ def _names(model: Pipeline, results: Sequence[Diarization], gallery: "Gallery") 
         if (voice[0], match.name) not in given:
             given.add((voice[0], match.name))
             score = match.score or 0
-            confidence = expit(score) if impostors is None else 1 - impostors.rate(score)
+            confidence = expit(score) if impostors is None or model.calibration else 1 - impostors.rate(score)
             names[voice] = str(match.name), float(confidence)
     return names
 

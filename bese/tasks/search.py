@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 # Raise this when diarization changes, so that recordings are heard again.
-METHOD = 1
+METHOD = 2
 
 
 class Hit(NamedTuple):

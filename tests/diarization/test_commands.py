@@ -12,6 +12,8 @@ import soundfile
 import bese
 from bese.audio.read import read_audio
 from bese.datadirs.datadir import DataDir
+from bese.diarization.listening import strictness_of
+from bese.diarization.speakers import LABEL_FREE
 from bese.formats.rttm import read_rttm
 from bese.model.loading import save_model
 from bese.model.pipeline import Pipeline
@@ -81,6 +83,7 @@ def test_turns_have_the_times_of_the_file_and_each_speaker_an_embedding(starter,
 
 
 def test_one_voice_is_one_speaker_and_silence_none(starter, caplog):
+    assert strictness_of(starter._pipeline) == LABEL_FREE
     assert list(starter.diarize(np.concatenate([spoken(ANN, take) for take in range(3)]), RATE).speakers) == ["voice1"]
     assert starter.diarize(np.zeros(RATE), RATE).turns == starter.diarize(spoken(ANN, 0)[:9000], RATE).turns == []
     assert "No turns are given" in caplog.text

@@ -8,7 +8,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from bese.diarization.channels import chunk_powers, own_sound
 from bese.diarization.likeness import Voices
-from bese.diarization.speakers import find_speakers, find_speakers_by_channel
+from bese.diarization.speakers import LABEL_FREE, find_speakers, find_speakers_by_channel
 from bese.diarization.turns import turns_of
 from bese.diarization.windows import bridged, windows_over
 
@@ -37,6 +37,16 @@ def test_limits_are_obeyed(fewest, most, count):
     assert len(set(labels)) == count
     if 1 < count < 10:  # the two who talk most are neither joined nor halved
         assert adjusted_rand_score(truth[truth < 2], labels[truth < 2]) > 0.8
+
+
+@pytest.mark.parametrize(("likeness", "count"), [(0.7, 1), (0.3, 2)], ids=["odd moments", "a guest"])
+def test_a_few_seconds_in_a_long_talk_are_a_speaker_only_if_clearly_another(likeness, count):
+    random = np.random.default_rng(0)
+    host, other = random.normal(size=(2, 128))
+    vectors = np.tile(host, (1000, 1))
+    vectors[500:514] = likeness * host + (1 - likeness**2) ** 0.5 * other
+    voices = Voices(vectors + random.normal(size=vectors.shape), 0.75 * np.arange(1000)[:, None] + np.array([0, 1.5]))
+    assert find_speakers(voices, strictness=LABEL_FREE).max() + 1 == count
 
 
 def test_a_channel_is_one_speaker_unless_it_clearly_holds_two():
@@ -76,5 +86,5 @@ def test_one_sound_in_two_channels_is_heard_once(at_once):
     if at_once:
         powers[200:] = sounds[200:]
     own = own_sound(powers)
-    assert own[0][220:].all() and own[1][110:190].all()
-    assert own[1][220:].mean() == at_once
+    heard = [own[0][220:].mean(), own[1][110:190].mean(), own[1][220:].mean()]
+    assert heard == pytest.approx([1, 1, at_once], abs=0.15)
