@@ -4,6 +4,8 @@ A server imports it once, and forks for each command. The client hands over its 
 standard files, passes signals on, and ends as the command did. This file imports nothing slow, as it is the client too.
 """
 
+import atexit
+import gc
 import json
 import os
 import select
@@ -59,6 +61,7 @@ def serve(listener):
         line = listener.accept()[0]
         for name in PRELOADED:
             __import__(name)
+        gc.freeze()  # or each child would copy every page as it collects
         if not os.fork():
             signal.signal(signal.SIGCHLD, signal.SIG_DFL)
             _watch(line)
@@ -87,7 +90,10 @@ def _run(files, words, environment, folder):
     os.environ.clear()
     os.environ.update(environment)
     sys.argv = ["bese", *words]
-    sys.exit(sys.modules["bese.cli.main"].main())
+    status = sys.modules["bese.cli.main"].main()
+    atexit._run_exitfuncs()
+    sys.stdout.flush()
+    os._exit(status)  # taking torch's modules apart would cost a second
 
 
 if __name__ == "__main__":

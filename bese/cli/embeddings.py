@@ -15,7 +15,6 @@ from bese.cli.parsing import (
 )
 from bese.cli.paths import Output, source
 from bese.cli.sharded import add_job_options, read_policy, run_sharded
-from bese.outputs import Kind
 
 RESUMES = "An interrupted run redoes only what is missing."
 
@@ -64,7 +63,7 @@ def add_commands(commands: Commands) -> None:
         help="short: 2 s test side; degraded: room and noise on the test side; mixed: 1-8 s, half degraded, both "
         "sides; telephone: the test side at 8 kHz, 300-3400 Hz, in mu-law",
     )
-    _add_dirs(parser, kinds.DATA_DIR)
+    _add_dirs(parser, Output(kinds.DATA_DIR))
     parser.add_argument("--trials", metavar="TRIALS", type=source, help="default: DATA_DIR/trials, if any")
     parser.add_argument("--both-sides", action="store_true", help="change the enrolment side too")
     add_distortion_options(parser)
@@ -81,9 +80,9 @@ def add_commands(commands: Commands) -> None:
     add_device_option(parser)
 
 
-def _add_dirs(parser: argparse.ArgumentParser, kind: Kind) -> None:
+def _add_dirs(parser: argparse.ArgumentParser, out: Output) -> None:
     parser.add_argument("data", metavar="DATA_DIR", type=source, help="a Kaldi data dir")
-    parser.add_argument("out", metavar="OUT_DIR", type=Output(kind), help="folder to write")
+    parser.add_argument("out", metavar="OUT_DIR", type=out, help="folder to write")
 
 
 def fbank(args: argparse.Namespace) -> None:

@@ -4,7 +4,7 @@ import argparse
 
 from bese.cli import kinds
 from bese.cli.parsing import Commands, command, finite_float, positive_int
-from bese.cli.paths import Output, source
+from bese.cli.paths import source
 from bese.cli.sharded import add_job_options, run_sharded
 
 
@@ -12,7 +12,7 @@ def add_commands(commands: Commands) -> None:
     details = "Writes OUT_DIR/faces.scp, for the disent and cddl objectives. An interrupted run redoes what is missing."
     parser = command(commands, "faces", faces, "compute face features from face-track videos (stage 2)", details)
     parser.add_argument("data", metavar="DATA_DIR", type=source)
-    parser.add_argument("out", metavar="OUT_DIR", type=Output(kinds.FACES))
+    parser.add_argument("out", metavar="OUT_DIR", type=kinds.FACES)
     summary = "holds videos named like the audio (default: DATA_DIR/video.scp, or else the files of wav.scp)"
     parser.add_argument("--videos", metavar="DIR", type=source, help=summary)
     parser.add_argument("--rate", metavar="HZ", type=finite_float, default=25.0, help="rows a second (default: 25)")

@@ -1,22 +1,29 @@
 """What the commands write, and how the guard knows an earlier output of each kind."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from bese.cli.paths import Output
 from bese.outputs import MODEL, Kind, first_lines, json_file, marked_file, marked_folder, text_file
 
 # Any of these in a folder would be replaced by, or mixed up with, the output of a sharded job.
-_KALDI_FILES = ("wav.scp", "left_out.txt", "parts/[0-9][0-9][0-9].*")
+_JOB_FILES = ("left_out.txt", "parts/[0-9][0-9][0-9].*")
 _TABLES = ("*.scp", "segments", "text", "utt2*", "spk2*", "reco2*", "trials")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]\d+)?")
 
 
-def _sharded(what: str, files: tuple[str, ...], *marks: str) -> Kind:
-    kind = marked_folder(what, (*files, *_KALDI_FILES), (".incomplete", *marks))
-    return replace(
-        kind, is_earlier_output=lambda path: kind.is_earlier_output(path) and not (path / "wav.scp").exists()
-    )
+def _sharded(what: str, files: tuple[str, ...], *marks: str) -> Output:
+    """It may lie in the data dir that it is made from, but in no other."""
+    marked = marked_folder(what, (*files, *_JOB_FILES), (".incomplete", *marks))
+
+    def without(*names: str) -> Callable[[Path], bool]:
+        others = {*names, "features.json", "pack.h5", "faces.scp", "embeddings.json"}.difference(files)
+        return lambda path: marked.is_earlier_output(path) and not any((path / name).exists() for name in others)
+
+    apart = Kind(what, without("wav.scp"), (*marked.files, "wav.scp"))
+    return Output(apart, may_be=("data",), in_place=Kind(what, without(), marked.files))
 
 
 def _is_scores(path: Path) -> bool:
@@ -55,7 +62,7 @@ TRIALS = text_file("a trial list", lambda row: len(row) == 3 and row[2] in ("tar
 UNCERTAINTY = json_file("a probe's result", "bese-uncertainty")
 
 FEATURES = _sharded("a folder of features", ("feats.scp", "features.json"), "features.json", "parts/*.silent")
-VAD = _sharded("a folder of speech decisions", ("vad.scp", "feats.scp", "xvector.scp"), "parts/merged.json")
+VAD = _sharded("a folder of speech decisions", ("vad.scp",), "parts/merged.json")
 PACK = _sharded("a pack", ("pack.h5",), "parts/*.h5")
 FACES = _sharded("a folder of face features", ("faces.scp",), "parts/merged.json")
 EMBEDDINGS = _sharded(

@@ -63,11 +63,12 @@ def test_voxceleb_with_the_full_size_model(tmp_path, name, conf, lists):
     back = {"base": str(recipe / "conf/gamma1.yaml"), "train": {**few, "statistics_batches": 2}}
     options = ["--data", tmp_path / "data", "--exp", tmp_path / "exp", "--nj", 1, "--front-conf", front]
     options += ["--back-conf", tiny.conf(tmp_path / "back.yaml", back)]
-    call("./run.sh", "--corpus-root", corpora, "--valid-speakers", 2, *options, cwd=recipe)
+    last = 7 if name == "voxceleb2" else 6  # the two share their last stage, which is the slowest
+    call("./run.sh", "--corpus-root", corpora, "--valid-speakers", 2, "--stop-stage", last, *options, cwd=recipe)
     experiment = tmp_path / "exp/few/back"
     assert {key[0] for key in results(experiment)} == lists
     assert next(iter(tiny.vectors(experiment / "embeddings/test", "variance").values())).shape == (2048,)
-    assert "paper" in (experiment / "report/results.md").read_text()
+    assert last < 7 or "paper" in (experiment / "report/results.md").read_text()
     for made in ("train", "test", "valid"):
         assert (tmp_path / "data" / made / "feats.scp").exists()
         assert_valid_for_kaldi(tmp_path / "data" / made)

@@ -47,6 +47,7 @@ def declared_options(path):
     head = re.split(r"^\. ", path.read_text(), maxsplit=1, flags=re.MULTILINE)[0]
     lines = [line for line in head.splitlines() if re.match(r"\w+=", line)]
     found = dict(pair for line in lines for pair in re.findall(r"(?:^| )(\w+)=(\S*)", line))
+    found = {name: re.sub(r"\$\{\w+:-(.*)\}", r"\1", value) for name, value in found.items()}
     return {name: value for name, value in found.items() if name not in ("given", "root", "recipe", "own_options")}
 
 
