@@ -43,9 +43,16 @@ class Conversation:
             if self.entry is None:
                 self._held[channel] = read_input(self.audio, self.reading.sample_rate, self.rate, channel)[1]
             else:
-                whole, pipes = [Utterance(self.id, self.entry)], self.reading.policy.allow_pipes
-                self._held[channel] = next(stream_utterances(whole, self.rate, allow_pipes=pipes, channel=channel))[1]
+                self._held[channel] = self._whole(self.entry, channel)
         return self._held[channel]
+
+    def _whole(self, entry: str, channel: int | None) -> np.ndarray:
+        whole, pipes = [Utterance(self.id, entry)], self.reading.policy.allow_pipes
+        try:
+            return next(stream_utterances(whole, self.rate, allow_pipes=pipes, channel=channel))[1]
+        except BeseError as error:  # segments would not help here, as the whole recording is held
+            cure = "Cut it into several files, and diarize them with --link."
+            raise BeseError(str(error).replace("Cut it up with a segments file.", cure)) from None
 
     def release(self) -> None:
         self._held.clear()

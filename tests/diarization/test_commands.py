@@ -175,3 +175,8 @@ def test_search_embeds_only_what_is_new(cli, talks, people, tmp_path, monkeypatc
     os.utime(folder / "moved.wav", ns=(before.st_atime_ns, before.st_mtime_ns))
     printed = cli("search", people, folder)
     assert "moved" not in printed.out and "1 had to be embedded" in printed.err
+
+
+def test_a_recording_too_long_to_hold_is_refused_with_a_cure_that_works(cli, talks, monkeypatch):
+    monkeypatch.setattr("bese.audio.read.MAX_SECONDS", 5)
+    assert "several files" in cli("diarize", talks[0] / "tuesday.wav", "-", status=1).err

@@ -87,4 +87,4 @@ def test_one_sound_in_two_channels_is_heard_once(at_once):
         powers[200:] = sounds[200:]
     own = own_sound(powers)
     heard = [own[0][220:].mean(), own[1][110:190].mean(), own[1][220:].mean()]
-    assert heard == pytest.approx([1, 1, at_once], abs=0.15)
+    assert heard == pytest.approx([1, 1, float(at_once)], abs=0.15)
