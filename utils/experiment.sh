@@ -4,7 +4,7 @@
 check_options() {
   check_arguments "$@"
   if [ "${table:-}" = 0 ]; then table=''; fi # how the run of one row takes back --table
-  if [ -n "${corpus_root+declared}" ]; then need_corpus_root; fi
+  if [[ -n ${corpus_root+declared} && -z ${audio:-} ]]; then need_corpus_root; fi
   if [[ -n $data && -n $train_data$test_data$valid_data$noise_data$rir_data$trials ]]; then
     fail "a recipe or --data brings all of its data. Put other data dirs in $data, or use --train-data at the top level."
   elif [[ -z $train_data && -n $test_data$valid_data$trials ]]; then
