@@ -87,12 +87,12 @@ def sweep(args: argparse.Namespace) -> None:
 
 def find_conf(args: argparse.Namespace) -> None:
     from bese import conf_files, plugins
-    from bese.experiments.conf_check import check_confs, warn_unless_loop
+    from bese.experiments.conf_check import check_confs, require_loop
 
     if args.check is None:
         print(conf_files.find_conf(args.conf, args.folder))
     elif args.check == "loop":
-        warn_unless_loop(args.conf)
+        require_loop(args.conf)
     else:
         check_confs(args.conf, args.pseudo, args.back, args.folder.parent, args.check == "all", args.continued)
         print(os.pathsep.join(plugins.allowed_imports().values()))

@@ -1,19 +1,17 @@
 """What a recipe asks about its confs before stage 0, so that a fault does not show only after hours of preparing."""
 
-import logging
 from pathlib import Path
 
 from bese.conf_files import ConfSource, conf_name, read_own_conf, types_in
+from bese.errors import BeseError
 from bese.settings import parse_settings
 
-log = logging.getLogger(__name__)
 
-
-def warn_unless_loop(conf: ConfSource) -> None:
-    if (name := types_in(read_own_conf(conf)).get("objective", "bootstrap")).lower() != "aam":
-        log.warning(
-            f"{conf_name(conf)}: its objective is {name}, not aam, so the front end only trains further, with no "
-            "clusters and no loop. That is the loop's control. For the loop, build on laptop_pseudo or paper_pseudo."
+def require_loop(conf: ConfSource, recipe: Path = Path()) -> None:
+    if (name := types_in(read_own_conf(conf, recipe=recipe)).get("objective", "bootstrap")).lower() != "aam":
+        raise BeseError(
+            f"{conf_name(conf)}: its objective is {name}, and the pseudo-label loop needs aam. Build on laptop_pseudo "
+            "or paper_pseudo. To train a model further with no loop, give this as the front conf, with --init MODEL."
         )
 
 
@@ -24,6 +22,8 @@ def check_confs(
 
     With ``init`` the encoder is a trained model's, and so is the loop's: those confs' own go unchecked.
     """
+    if pseudo is not None:
+        require_loop(pseudo, recipe)
     confs = {"front": front, "pseudo": pseudo, "back": back}
     read = {stage: read_own_conf(conf, recipe=recipe) for stage, conf in confs.items() if conf is not None}
     if not always and all(name.isidentifier() for values in read.values() for name in types_in(values).values()):

@@ -12,7 +12,7 @@ from bese.clips.clips import Clips, MemoryClips, ReadPolicy
 from bese.clips.pack import Packing, is_pack
 from bese.conf_files import ConfSource
 from bese.errors import BeseError
-from bese.experiments.conf_check import check_confs, warn_unless_loop
+from bese.experiments.conf_check import check_confs
 from bese.experiments.training import TrainingJob
 from bese.features.options import FbankOptions
 from bese.features.stored import shortest_samples
@@ -53,7 +53,6 @@ def train(
         job.sources = sources = _sources(given, folder / "packs", fbank, sample_rate, ReadPolicy(skip_bad=skip_bad))
         model = job.run(device)
         if pseudo is not None:
-            warn_unless_loop(pseudo)
             model = TrainingJob(folder / "pseudo", sources, pseudo, valid_data=valid_data, init=model).run(device)
         if back is not None:
             model = TrainingJob(folder / "back", sources, back, front=model, valid_data=valid_data).run(device)

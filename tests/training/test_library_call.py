@@ -71,6 +71,7 @@ def test_ctrl_c_is_a_keyboard_interrupt_and_the_same_call_resumes(speech, tmp_pa
         ({"back_conf": {"objective": {"gama": 1}}}, "did you mean 'gamma'"),
         ({"conf": {"base": "toy", "objective": {"type": "mine.VicReg"}}}, "named with a colon"),
         ({"pseudo_conf": "absent"}, "no such conf"),
+        ({"pseudo_conf": "toy"}, "its objective is bootstrap, and the pseudo-label loop needs aam"),
         ({"data": "absent"}, "absent: no such file or folder"),
         ({"data": []}, "no recordings"),
         ({"data": [torch.zeros(9)], "sample_rate": 16000}, "too short"),
@@ -82,11 +83,10 @@ def test_faults_show_before_any_work(speech, tmp_path, options, message):
     assert not (tmp_path / "exp").exists()
 
 
-def test_a_network_without_batch_norm_trains_and_a_plain_pseudo_conf_says_so(speech, tmp_path, caplog):
+def test_a_network_without_batch_norm_trains(speech, tmp_path):
     conf = {**tiny.FRONT, "encoder": {"type": "logmel"}, "objective": {"type": "aprot"}}
-    model = train(speech, tmp_path, conf, pseudo_conf=conf, back_conf=None)
+    model = train(speech, tmp_path, conf, back_conf=None)
     assert not torch.equal(tiny.weights(model)["encoder.output.weight"], torch.eye(80))
-    assert "its objective is aprot, not aam" in caplog.text
 
 
 def test_only_a_users_encoder_needs_its_module_and_no_file_can_import_one(cli, speech, tmp_path, forget_imports):
