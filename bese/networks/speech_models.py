@@ -201,18 +201,24 @@ class WhisperLayers(SpeechModel):
         self.width, self.shift = config.d_model, 2 * WHISPER_SHIFT
         from transformers.audio_utils import mel_filter_bank
 
-        # A convolution in place of an FFT, since every ONNX runtime has one.
         spectra = np.fft.rfft(np.diag(np.hanning(WHISPER_WINDOW + 1)[:-1])).T
         waves = np.concatenate([spectra.real, spectra.imag])[:, None]
         mel = mel_filter_bank(len(spectra), config.num_mel_bins, 0, RATE / 2, RATE, "slaney", "slaney").T
         self.register_buffer("waves", torch.tensor(waves).float(), persistent=False)
         self.register_buffer("mel", torch.tensor(mel).float(), persistent=False)
 
-    def log_mel(self, waveform: Tensor) -> Tensor:
-        with torch.autocast(waveform.device.type, enabled=False):
+    def _powers(self, waveform: Tensor) -> Tensor:
+        if torch.compiler.is_compiling():  # a convolution is slower than an FFT, but every ONNX runtime has one
             mirrored = nn.functional.pad(waveform[:, None], [WHISPER_WINDOW // 2] * 2, "reflect")
             squares, bins = nn.functional.conv1d(mirrored, self.waves, stride=WHISPER_SHIFT).square(), self.mel.shape[1]
-            logs = (self.mel @ (squares[:, :bins, :-1] + squares[:, bins:, :-1])).clamp(min=1e-10).log10()
+            return squares[:, :bins] + squares[:, bins:]
+        window = self.waves[0, 0]  # the wave of frequency 0
+        spectra = torch.stft(waveform, WHISPER_WINDOW, WHISPER_SHIFT, window=window, return_complex=True)
+        return spectra.real.square() + spectra.imag.square()
+
+    def log_mel(self, waveform: Tensor) -> Tensor:
+        with torch.autocast(waveform.device.type, enabled=False):
+            logs = (self.mel @ self._powers(waveform)[:, :, :-1]).clamp(min=1e-10).log10()
             return (torch.maximum(logs, logs.amax((1, 2), keepdim=True) - 8) + 4) / 4
 
     def levels(self, waveform: Tensor) -> list[Tensor]:

@@ -4,6 +4,7 @@ import torch
 from scipy.signal import fftconvolve
 
 from bese.augment.channel import ChannelSampler, stack_view
+from bese.augment.colouring import colour
 from bese.augment.settings import AugmentSettings
 from bese.augment.spectral import NATS_PER_DB, SpectralAugment
 from bese.augment.synthetic import generated_noises, simulated_rooms
@@ -106,3 +107,11 @@ def test_masks_are_whole_stripes_within_their_limits():
     frames, bands = masked.all(2), masked.all(1)
     assert (frames.sum(1).max(), bands.sum(1).max()) == (12, 5)
     assert torch.equal(masked, frames[:, :, None] | bands[:, None])
+
+
+def test_hiss_on_a_waveform_has_the_snr_asked_for_at_any_length():
+    torch.manual_seed(0)
+    crop = voice(5, 0, 0.6)[:8009].astype(np.float32)  # a prime, so the transform is padded
+    view = stack_view(np.tile(crop, (8, 1)), len(crop), [1.0] * 8, channels(8, policy="none"))
+    hiss = colour(view.speech, view, AugmentSettings(hiss=1, hiss_snr=(20, 20)), 16000).numpy() - crop
+    np.testing.assert_allclose(10 * np.log10(np.mean(crop**2) / np.mean(hiss**2, 1)), 20, atol=0.5)
