@@ -47,7 +47,10 @@ def test_every_form_of_the_same_audio_gives_the_same_model(speech, tmp_path):
     assert all(tiny.same_weights(model, models[0]) for model in models) and not list(tmp_path.rglob("wav.scp"))
 
 
-def test_ctrl_c_is_a_keyboard_interrupt_and_the_same_call_resumes(speech, tmp_path, monkeypatch, capsys):
+def test_ctrl_c_is_a_keyboard_interrupt_and_the_same_call_resumes(speech, tmp_path, monkeypatch, capsys, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job starts deaf to it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     def call(name):
         return train(speech, tmp_path / name, tiny.FRONT, pseudo_conf=LOOP, back_conf=tiny.BACK)
 
