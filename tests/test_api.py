@@ -27,6 +27,7 @@ def calibrated(speech, model, tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("default", [True, False])
 def test_recipe_api_cli_and_onnx_agree(cli, speech, model, tmp_path, default):
     if not default:
@@ -117,6 +118,7 @@ def test_verify_does_not_judge_short_or_silent_audio(cli, speech, calibrated, tm
     assert f"{words} to judge" in printed and "No decision" in printed and "nan" not in printed
 
 
+@pytest.mark.slow
 def test_heavy_libraries_load_only_where_they_are_needed():
     program = (
         "import sys, bese; from bese.cli.main import build_parser; build_parser().format_help();"

@@ -49,6 +49,7 @@ def test_an_adapted_model_is_an_ordinary_one(cli, request, root, tmp_path, kind)
         assert torch.load(base, weights_only=True)["version"] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["3d-speaker", "nemo", "waveform", "model"])
 def test_the_export_agrees_with_the_package(cli, request, root, tmp_path, kind):
     base = request.getfixturevalue(kind) if kind == "model" else graphs.write(tmp_path / "m.onnx", kind)

@@ -3,6 +3,8 @@
 import json
 import shlex
 
+import pytest
+
 from bese.formats.text import read_table
 from tests import graphs, tiny
 from tests.corpus_trees import write_audio, write_tables
@@ -10,6 +12,7 @@ from tests.scripts import Rehearsal, call
 from tests.spoken import spoken
 
 
+@pytest.mark.slow
 def test_the_recipe_keeps_its_speakers_apart_and_tabulates_every_row(tmp_path):
     corpus, keys = tmp_path / "speechocean762", {f"s{s}-{take}": (s, take) for s in range(5) for take in range(2)}
     for key, voice in keys.items():

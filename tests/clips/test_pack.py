@@ -82,6 +82,7 @@ def test_an_unreadable_file_stops_the_work_unless_skipped(cli, tmp_path):
     assert "s1-0.wav" in cli("pack", data, tmp_path / "out", status=1).err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells a process that its parent died")
 def test_jobs_do_not_outlive_a_killed_command(tmp_path):
     data = write_tables(tmp_path / "data", wav_scp="".join(f"u{key:02} sleep 1; echo {key} |\n" for key in range(40)))

@@ -45,6 +45,7 @@ def shrunk(conf, folder):
     return tiny.conf(folder / "small.yaml", values, **changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("recipe", "default", "numbers"), [("voxceleb1", 5, [2, 3, 4, 6]), ("voxceleb2", 2, [5, 6])])
 def test_each_table_fills_all_of_its_rows(stand_in, tmp_path, monkeypatch, recipe, default, numbers):
     confs, parser, data = tiny.ROOT / "egs" / recipe / "conf", build_parser(), stand_in
@@ -95,6 +96,7 @@ def test_each_table_fills_all_of_its_rows(stand_in, tmp_path, monkeypatch, recip
         assert filled == [row["system"] for row in wanted["rows"]]
 
 
+@pytest.mark.slow
 def test_the_recipe_runs_a_tables_rows_and_hands_on_faces_and_labels(tmp_path):
     run = Rehearsal(tmp_path, 'sweep) (IFS="|"; echo "$*") >>calls ;;')
     empty_data(tmp_path / "data", "test", "noise", "rirs")

@@ -50,6 +50,7 @@ def test_labels_are_reported_and_change_nothing(loop, speech, front_model, tmp_p
     assert _last_step(tmp_path / "labelled/checkpoints") == 12
 
 
+@pytest.mark.slow
 def test_it_resumes_within_a_round_and_takes_more_rounds(loop, tmp_path):
     loop("whole")
     loop("cut", objective={"rounds": 1})
@@ -61,6 +62,7 @@ def test_it_resumes_within_a_round_and_takes_more_rounds(loop, tmp_path):
     assert (tmp_path / "cut/final.pt").exists()
 
 
+@pytest.mark.slow
 def test_a_rerun_keeps_a_calibration_and_a_longer_round_does_not_undercut_the_next(loop, cli, speech, tmp_path):
     result = tmp_path / "x/final.pt"
     loop("x")
@@ -101,6 +103,7 @@ def test_each_speed_has_its_own_classes_and_a_large_set_goes_through_kmeans(loop
     assert set(PseudoLabels.load(tmp_path / "x/round1/clusters.pt").labels) == set(range(5))
 
 
+@pytest.mark.slow
 def test_two_ranks_run_it(speech, front_model, tmp_path):
     conf = tiny.conf(tmp_path / "loop.yaml", LOOP, objective={"rounds": 1})
     options = ["--init", front_model, "--conf", conf, "--ngpu=2", "--device=cpu"]

@@ -133,6 +133,7 @@ def test_em_never_lowers_the_evidence_and_finds_planted_factors(random_model):
     assert (found - wanted).norm() < 0.15 * wanted.norm()
 
 
+@pytest.mark.slow
 def test_it_is_a_front_end_like_any_other_and_resumes_to_the_same_bits(cli, speech, tmp_path, monkeypatch):
     raw = {"length_norm": False, "session_variance": 0}
     conf, model = tiny.conf(tmp_path / "c.yaml", tiny.IVECTOR, encoder=raw), tmp_path / "whole"

@@ -45,6 +45,7 @@ def wide_model(data):
     return "wide/final.pt"
 
 
+@pytest.mark.slow
 def test_make_fbank_as_in_kaldi(data, tmp_path, cli):
     write_tables(Path("conf"), **{"fbank.conf": "--num-mel-bins=80\n--htk-compat=true\n--use-energy=false\n"})
     write_tables(data / "conf", **{"mfcc.conf": ""})
@@ -124,6 +125,7 @@ def test_a_recipe_folder_has_what_kaldis_have(folder):
     assert found.count("utils/run_jobs.sh") == 2
 
 
+@pytest.mark.slow
 def test_stage_5_pasted_into_a_shell_in_a_copy_of_the_recipe(model, speech, tmp_path):
     root = Rehearsal(tmp_path).root
     mine = Path(shutil.copytree(root / "egs/voxceleb2", root / "egs/mine", symlinks=True))
@@ -136,6 +138,7 @@ def test_stage_5_pasted_into_a_shell_in_a_copy_of_the_recipe(model, speech, tmp_
     assert len(tiny.vectors(mine / "exp/lambda2/gamma1/embeddings/test", "variance")) == 15
 
 
+@pytest.mark.slow
 def test_given_models_get_folders_of_their_own(tmp_path):
     rehearse = Rehearsal(tmp_path)
     empty_data(tmp_path / "data", "test")

@@ -46,6 +46,7 @@ def tiny_confs(folder):
     return ["--front-conf", front, "--back-conf", back, "--nj", 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "conf", "lists"),
     [
@@ -75,6 +76,7 @@ def test_voxceleb_with_the_full_size_model(tmp_path, name, conf, lists):
     shutil.rmtree(tmp_path / "exp")  # a full-size checkpoint is 250 MB
 
 
+@pytest.mark.slow
 def test_librispeech_and_a_second_experiment(tmp_path):
     corpora, recipe = with_distortions(tmp_path / "corpora"), tiny.ROOT / "egs/librispeech"
     build_librispeech(corpora / "LibriSpeech", seconds=2.5)
@@ -96,6 +98,7 @@ def test_librispeech_and_a_second_experiment(tmp_path):
     assert "Run stage 5 first" in call("./run.sh", "--stage=6", *options, cwd=recipe, status=1)
 
 
+@pytest.mark.slow
 def test_own_data_through_a_site_runner_and_an_interrupted_sweep(tmp_path):
     data = tiny.speech_dir(tmp_path / "data")
     data = data.rename(tmp_path / "it's $(touch ran); data")
@@ -136,6 +139,7 @@ def test_own_data_through_a_site_runner_and_an_interrupted_sweep(tmp_path):
     assert snapshot(data) == before and not (tmp_path / "ran").exists()
 
 
+@pytest.mark.slow
 def test_two_ranks_on_uneven_data_stop_and_resume(speech, tmp_path):
     conf = tiny.conf(
         tmp_path / "c.yaml",

@@ -127,6 +127,7 @@ def test_a_recipe_called_from_elsewhere_with_released_paths(release, tmp_path, s
     assert "--conf=bese/egs/librispeech/conf/baselines/aat.yaml" in train
 
 
+@pytest.mark.slow
 def test_an_experiment_resumes_after_an_upgrade_that_changes_its_confs(release, speech, tmp_path, cli, monkeypatch):
     checkout, front = Path(shutil.copytree(release, tmp_path / "checkout")), tmp_path / "exp/front"
     short = {"batch_size": 4, "steps": 4}

@@ -42,6 +42,7 @@ for name in sys.argv[2:]:
 MODELS = ("front", "ours.pt", "ours_adapted.pt", "graph.onnx", "graph.pt", "graph_adapted.pt", "starter")
 
 
+@pytest.mark.slow
 def test_models_voices_embeddings_and_pldas(cli, speech, tmp_path, tmp_path_factory, monkeypatch, capsys):
     shutil.copytree(released("fc4a103", tmp_path_factory) / "bese", tmp_path / "bese", symlinks=True)
     tiny.conf(tmp_path / "front.yaml")

@@ -2,12 +2,15 @@
 
 from itertools import product
 
+import pytest
+
 from bese.datadirs.datadir import DataDir
 from tests import tiny
 from tests.corpus_trees import build_librispeech, voice, write_audio, write_tables
 from tests.scripts import Rehearsal, call, empty_data
 
 
+@pytest.mark.slow
 def test_no_speaker_that_judges_it_is_trained_on(tmp_path):
     corpora = tmp_path / "my corpora"
     libri = build_librispeech(corpora / "LibriSpeech", seconds=0.2)
@@ -40,6 +43,7 @@ def test_no_speaker_that_judges_it_is_trained_on(tmp_path):
     assert all((tmp_path / name / "trials").exists() for name in judges)
 
 
+@pytest.mark.slow
 def test_training_is_given_no_trials_and_calibration_no_test_set(tmp_path):
     rehearse = Rehearsal(tmp_path)
     empty_data(tmp_path / "data", "train_back", "calibration", "test", "valid")

@@ -23,6 +23,7 @@ def two_ranks(speech, tmp_path_factory):
     return [torch.load(folder / f"{rank}.pt") for rank in (0, 1)]
 
 
+@pytest.mark.slow
 def test_two_ranks_agree_with_one_process_and_exchange_no_more_than_they_must(two_ranks, speech, tmp_path):
     """One test, since each test worker would start ranks of its own."""
     expected = ranks.losses_and_gradients(ALONE)
@@ -45,6 +46,7 @@ def test_two_ranks_agree_with_one_process_and_exchange_no_more_than_they_must(tw
     assert "broadcast_" not in counts["moco"]
 
 
+@pytest.mark.slow
 def test_bad_audio_on_one_rank_stops_both_at_a_checkpoint(tmp_path):
     data = tiny.speech_with_a_late_bad_file(tmp_path / "data")
     conf = tiny.conf(tmp_path / "c.yaml", augment={"policy": "R"}, run={"checkpoint_steps": 100})
@@ -54,6 +56,7 @@ def test_bad_audio_on_one_rank_stops_both_at_a_checkpoint(tmp_path):
     assert os.listdir(tmp_path / "checkpoints") == ["extra-000000002.pt"]
 
 
+@pytest.mark.slow
 def test_a_machine_that_dies_stops_the_other_and_both_resume(speech, tmp_path):
     conf = tiny.conf(tmp_path / "c.yaml", train={"steps": 80}, run={"keep_checkpoints": 40})
 
@@ -85,6 +88,7 @@ def test_a_machine_that_dies_stops_the_other_and_both_resume(speech, tmp_path):
     assert reached.stat().st_mtime_ns == written and not (tmp_path / "1").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cores", "workers", "warns"), [(1, 0, True), (4, 1, True), (8, 2, False), (64, 8, False)])
 def test_four_gpus_share_the_cores_that_the_scheduler_gave(monkeypatch, cores, workers, warns):
     warnings = []
@@ -95,5 +99,6 @@ def test_four_gpus_share_the_cores_that_the_scheduler_gave(monkeypatch, cores, w
     assert default_workers(torch.device("cpu")) == 0
 
 
+@pytest.mark.slow
 def test_a_device_that_is_not_there(cli, speech, tmp_path):
     assert "torch sees" in cli("train-front", speech, tmp_path, "--device", "cuda:99", status=1).err

@@ -28,6 +28,7 @@ def run(recipe, speech, *words, status=0, **changes):
     return call(recipe / "run.sh", *options, *words, cwd=recipe.parent, status=status, env=env)
 
 
+@pytest.mark.slow
 def test_they_train_on_two_ranks_under_a_runner_that_drops_the_environment(recipe, speech, tmp_path):
     runner = script(tmp_path / "queue.pl", SILENT_RUNNER.replace("\n", "\nunset BESE_IMPORT\n", 1))
     back = tiny.conf(tmp_path / "back.yaml", tiny.BACK)

@@ -214,6 +214,7 @@ def run_scenarios(folder, *given):
             (own / "failure").write_text(f"{name}:\n{traceback.format_exc()}")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not pretend.available(), reason="this torch has no Python backends")
 def test_every_scenario(speech, front_model, model, tmp_path):
     from tests.training import test_pretend_device as importable

@@ -60,6 +60,7 @@ def speech_weights(model, part):
     return {name: each for name, each in tiny.weights(model).items() if f".speech.{part}" in name}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["WavLM", "Hubert", "Wav2Vec2"])
 @pytest.mark.parametrize("large", [False, True])
 def test_levels_are_the_hidden_states_of_transformers(tmp_path, family, large):
@@ -141,6 +142,7 @@ def test_the_anchor_holds_the_layers_near_their_start(cli, speech, wavlm, tmp_pa
     assert distances[1] < distances[0] / 2
 
 
+@pytest.mark.slow
 def test_two_ranks_fine_tune_as_one_does(cli, speech, wavlm, tmp_path):
     simclr = {"type": "simclr"}  # no batch norm, so the ranks change nothing
     conf = conf_on(
@@ -211,6 +213,7 @@ def test_a_pair_of_cached_crops_comes_from_two_copies_of_one_clip(speech, wavlm,
         assert (first[:, 0] == first[:, 1]).all() and (first != second).all() and (first // 3 == second // 3).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["WavLM", "Whisper"])
 def test_the_model_validates_embeds_and_exports_like_any_other(cli, speech, tmp_path, family):
     import onnxruntime

@@ -45,6 +45,7 @@ def then(speech, tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RUNS)
 def test_a_released_checkpoint_resumes_to_the_released_model(cli, speech, then, tmp_path, name):
     now = shutil.copytree(then / name, tmp_path / "now", ignore=shutil.ignore_patterns("final.pt"))

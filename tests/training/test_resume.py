@@ -56,6 +56,7 @@ def undisturbed(speech, tmp_path_factory):
     return folder, options
 
 
+@pytest.mark.slow
 def test_ten_kills_change_no_bit(speech, undisturbed, tmp_path):
     reference, options = undisturbed
     rng = random.Random(0)
@@ -72,6 +73,7 @@ def test_ten_kills_change_no_bit(speech, undisturbed, tmp_path):
     assert sorted(os.listdir(tmp_path / "checkpoints")) == [f"step-{step:09}.pt" for step in (96, 100, 102)]
 
 
+@pytest.mark.slow
 def test_signals_write_a_checkpoint(speech, undisturbed, tmp_path):
     reference, options = undisturbed
     command = ["train-front", speech, tmp_path, *options]
@@ -90,6 +92,7 @@ def test_signals_write_a_checkpoint(speech, undisturbed, tmp_path):
     assert tiny.same_weights(tmp_path / "final.pt", reference / "final.pt")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slow", ["bese.training.kmeans._assign", "bese.experiments.validation.Validation.__call__"])
 def test_a_signal_does_not_wait_for_clustering_or_validation(cli, speech, tmp_path, monkeypatch, slow):
     def signalled(*_):

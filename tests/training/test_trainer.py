@@ -62,6 +62,7 @@ def test_ecapa_trains_with_every_objective_and_the_back_end(cli, speech, faces, 
     assert last["loss"] == pytest.approx(last["mls"] + last["constraint"], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_literal_targets_fall_into_the_trap_and_the_cure_is_named(cli, speech, tmp_path):
     objective = {"lambda": 5, "tau": 1, "projection_dim": 64}
     conf = tiny.conf(tmp_path / "c.yaml", objective=objective, train={"steps": 30, "lr": 0.05})
@@ -72,6 +73,7 @@ def test_literal_targets_fall_into_the_trap_and_the_cure_is_named(cli, speech, t
         assert ("collapsed: the predictions point away from every target" in printed) == (targets == "literal")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("always", [False, True])
 def test_a_loss_that_is_not_finite_never_reaches_a_checkpoint(cli, speech, tmp_path, monkeypatch, always):
     forward = Bootstrap.forward
@@ -136,6 +138,7 @@ def test_float16_scales_its_loss_and_resumes_with_that_scale(cli, speech, tmp_pa
     assert tiny.same_weights(tmp_path / "final.pt", tmp_path / "first.pt")
 
 
+@pytest.mark.slow
 def test_compiled_networks_train_and_save_a_plain_model(cli, speech, tmp_path):
     conf = tiny.conf(tmp_path / "c.yaml", encoder={**ECAPA, "dilations": [2], "scale": 1}, train={"steps": 2})
     cli("train-front", speech, tmp_path / "plain", "--conf", conf)
