@@ -5,6 +5,7 @@ Such audio is therefore taken back to its first rate and upsampled our way, like
 """
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -18,6 +19,7 @@ FOLDED = 1.3
 # Between the faintest values of mu-law or A-law, and of 16 bits.
 STEPS = (2.0**-12, 2.0**-15)
 FAINT_STEPS, FEWEST_FAINT = 8, 100
+CLEANED_AT_ONCE = 1 << 23
 
 
 def _restore_steps(lowered: np.ndarray) -> None:
@@ -40,19 +42,30 @@ def _remove_dither(lowered: np.ndarray, rate: int, variance: float) -> None:
             lowered[start:stop] = 0
 
 
-def upsample_again(samples: np.ndarray, low_rate: int, rate: int) -> None:
-    """In place."""
-    kept = min(FOLDED, rate / low_rate)
-    lowered = np.concatenate(list(resample_blocks(in_blocks(samples), rate, low_rate, kept)))
-    if rate % low_rate == 0:  # the filter would reach past the ends
-        for end in (slice(ZERO_CROSSINGS), slice(-ZERO_CROSSINGS, None)):
-            lowered[end] = samples[:: rate // low_rate][end]
-    dither = noise_above(samples, rate, FOLDED * low_rate / 2) * kept * low_rate / rate
-    if dither <= DITHER_POWER:
-        _remove_dither(lowered, low_rate, dither)
-    _restore_steps(lowered)
+def _write(blocks: Iterable[np.ndarray], out: np.ndarray) -> int:
+    """As many samples as fit, whose number it returns."""
     done = 0
-    for block in resample_blocks(in_blocks(lowered), low_rate, rate):
-        block = block[: len(samples) - done]
-        block.clip(-1, 1, out=samples[done : done + len(block)])
+    for block in blocks:
+        block = block[: len(out) - done]
+        out[done : done + len(block)] = block
         done += len(block)
+    return done
+
+
+def upsample_again(samples: np.ndarray, low_rate: int, rate: int) -> None:
+    """In place, so that hours are held once. Both ways, what is written stays behind what is yet to be read."""
+    kept = min(FOLDED, rate / low_rate)
+    dither = noise_above(samples, rate, FOLDED * low_rate / 2) * kept * low_rate / rate
+    ends = (slice(ZERO_CROSSINGS), slice(-ZERO_CROSSINGS, None)) if rate % low_rate == 0 else ()
+    at_ends = [samples[:: rate // low_rate][end].copy() for end in ends]  # the filter would reach past them
+    count = _write(resample_blocks(in_blocks(samples), rate, low_rate, kept), samples)
+    lowered = samples[len(samples) - count :]
+    lowered[:] = samples[:count]
+    for end, values in zip(ends, at_ends, strict=True):
+        lowered[end] = values
+    for piece in np.array_split(lowered, count // CLEANED_AT_ONCE + 1):
+        if dither <= DITHER_POWER:
+            _remove_dither(piece, low_rate, dither)
+        _restore_steps(piece)
+    _write(resample_blocks(in_blocks(lowered), low_rate, rate), samples)
+    samples.clip(-1, 1, out=samples)

@@ -23,7 +23,7 @@ def _sharded(what: str, files: tuple[str, ...], *marks: str) -> Output:
         return lambda path: marked.is_earlier_output(path) and not any((path / name).exists() for name in others)
 
     apart = Kind(what, without("wav.scp"), (*marked.files, "wav.scp"))
-    return Output(apart, may_be=("data",), in_place=Kind(what, without(), marked.files))
+    return Output(apart, may_be=("data", "feats", "videos"), in_place=Kind(what, without(), marked.files))
 
 
 def _is_scores(path: Path) -> bool:

@@ -79,7 +79,12 @@ def add_commands(commands: Commands) -> None:
         "score and measure several trial lists (stage 6)",
         "Writes scores/, results.json and curves.json in EXP_DIR.",
     )
-    parser.add_argument("exp_dir", metavar="EXP_DIR", type=Output(kinds.RESULTS), help="the experiment's folder")
+    parser.add_argument(
+        "exp_dir",
+        metavar="EXP_DIR",
+        type=Output(kinds.RESULTS, may_be=("plda", "cohort")),
+        help="the experiment's folder",
+    )
     parser.add_argument(
         "--set",
         dest="sets",
