@@ -213,7 +213,7 @@ run:
   keep_checkpoints: older ones are deleted. One that a signal asked for stays until this many are newer
   workers: loader processes. Unless set, up to 8 for each GPU, and 0 on a CPU
   precision: "`auto` is `bfloat16` on Ampere or later and on CPUs with AVX512-BF16. Features, losses, the estimator and extraction stay in float32"
-  compile: "`torch.compile` the front end's networks. It needs a C++ compiler, and on a CPU a minute or more before the first step"
+  compile: "`torch.compile` the front end's networks. It needs a C++ compiler, and [gains little on a CPU](../background/speed.md#torchcompile)"
   sync_batch_norm: "[which batch norms span the GPUs](../train/gpus.md#batch-norm). `auto` is `all` on GPUs and `none` on CPUs"
   checks: "[check the machine](../train/gpus.md#checking-a-machine) before training"
 

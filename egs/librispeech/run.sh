@@ -12,7 +12,7 @@ extra_data=()                  # more data dirs to train on; repeat --extra-data
 data=data
 exp=exp
 
-front_conf=conf/bootstrap.yaml # or wav2vec2; others are in conf/baselines and conf/ablations
+front_conf=conf/bootstrap.yaml # or whisper, wav2vec2; others are in conf/baselines and conf/ablations
 pseudo_conf=''                 # such as laptop_pseudo, to end stage 3 with the pseudo-label loop
 back_conf=conf/mls.yaml        # or none, to score the encoder alone
 fbank_conf=conf/fbank.conf

@@ -1,4 +1,5 @@
 # A pooling head on the first layers of wav2vec 2.0, frozen. It needs transformers. See docs/train/pretrained.md.
+# We have run its head only through whisper.yaml.
 encoder:
   type: pretrained
   model: facebook/wav2vec2-base-960h

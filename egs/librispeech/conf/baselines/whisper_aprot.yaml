@@ -1,0 +1,3 @@
+# The same frames and head as whisper.yaml, trained by AProt.
+base: ../whisper.yaml
+objective: {type: aprot}
