@@ -2,23 +2,23 @@
 
 Usage: python benchmarks/runtime.py ENCODER.onnx AUDIO_DIR [--rounds 5]
 ENCODER is one of 3D-Speaker's, and AUDIO_DIR holds 16 kHz FLAC files. It needs `pip install sherpa-onnx`.
-Each round is a new process, and the contenders take turns, so that a slow spell of the machine hits all.
+Each round has new processes, which take turns every few clips, so that a slow spell of the machine hits all.
 """
 
 import argparse
 import json
 import os
-import subprocess
 import sys
 import tempfile
 from itertools import islice
 from pathlib import Path
+from subprocess import PIPE, Popen
 
 import numpy as np
 import onnx
 import soundfile
 
-CLIPS, SECONDS, RATE = 66, 3, 16000
+CLIPS, CLIPS_A_TURN, SECONDS, RATE = 66, 3, 3, 16000
 SHERPA = """
 import sherpa_onnx, soundfile
 extractor = sherpa_onnx.SpeakerEmbeddingExtractor(sherpa_onnx.SpeakerEmbeddingExtractorConfig(model, num_threads=1))
@@ -52,9 +52,12 @@ MEASURED = """
 import sys, time
 model, *files = sys.argv[1:]
 {}
-embed_all(files[:2])
-first = time.process_time()
 embed_all(files)
+first = time.process_time()
+print(flush=True)
+for line in sys.stdin:
+    embed_all(line.strip().split("\\t"))
+    print(flush=True)
 many = time.process_time() - first
 peak = next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith("VmHWM"))
 print([first, peak / 1024, many])
@@ -80,10 +83,18 @@ def with_metadata(source: Path, path: Path) -> Path:
     return path
 
 
-def measure(setup: str, model: Path, clips: list[Path]) -> list[float]:
+def measure(setups: tuple[str, ...], model: Path, clips: list[Path]) -> list[list[float]]:
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-    command = [sys.executable, "-c", MEASURED.format(setup), model, *clips]
-    return json.loads(subprocess.run(command, env=os.environ | one_thread, stdout=subprocess.PIPE, check=True).stdout)
+    children = []
+    for setup in setups:
+        command = [sys.executable, "-c", MEASURED.format(setup), model, *clips[:2]]
+        children.append(Popen(command, env=os.environ | one_thread, stdin=PIPE, stdout=PIPE, text=True))
+        children[-1].stdout.readline()
+    for at in range(0, CLIPS, CLIPS_A_TURN):
+        for child in children:
+            print(*clips[at : at + CLIPS_A_TURN], sep="\t", file=child.stdin, flush=True)
+            child.stdout.readline()
+    return [json.loads(child.communicate()[0]) for child in children]
 
 
 def main() -> None:
@@ -98,7 +109,7 @@ def main() -> None:
             sys.exit(f"{args.audio}: has too few long FLAC files. Give LibriSpeech's test-clean.")
         model = with_metadata(args.model, Path(folder, "encoder.onnx"))
         contenders = GRAPH_ALONE, SHERPA, BESE
-        rounds = np.array([[measure(each, model, clips) for each in contenders] for _ in range(args.rounds)])
+        rounds = np.array([measure(contenders, model, clips) for _ in range(args.rounds)])
     print("| | The graph alone | sherpa-onnx | BESE | Ratio [least, most] |\n|---|---|---|---|---|")
     for title, (alone, theirs, ours) in zip(ROWS, rounds.T, strict=True):
         ratios = ours / theirs
