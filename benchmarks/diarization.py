@@ -80,7 +80,7 @@ def main():
         "bese diarize": lambda voices, _: find_speakers(voices, strictness=strictness_of(model)),
         "with the count given": lambda voices, count: find_speakers(voices, count, count, strictness_of(model)),
     }
-    for method, settings in ((agglomerative, (0.15, 0.2, 0.25, 0.3, 0.35)), (spectral, (0.04, 0.07, 0.1, 0.15))):
+    for method, settings in ((agglomerative, (0.25, 0.3, 0.35, 0.4, 0.45)), (spectral, (0.04, 0.07, 0.1, 0.15))):
         tried = {each: lambda voices, _, each=each, method=method: method(voices, each) for each in settings}
         best = min(tried, key=lambda each: measure(*sets[args.sets[0].name], tried[each])["der"])
         methods[f"{method.__name__}, {best}"] = tried[best]
