@@ -26,13 +26,13 @@ MOST_SPEAKERS, FEWEST_NEIGHBOURS, SMALL_CLUSTER = 12, 6, 4
 
 def windows_of(model, folder, cache):
     for file in sorted((folder / "audio").iterdir()):
-        stored = cache / folder.name / f"{file.stem}.npz"
+        stored, samples = cache / folder.name / f"{file.stem}.npz", read_file(file, model.sample_rate)
         if not stored.exists():
             stored.parent.mkdir(parents=True, exist_ok=True)
-            np.savez(stored, **hear_windows(model, read_file(file, model.sample_rate), file.stem)._asdict())
+            np.savez(stored, **hear_windows(model, samples, file.stem)._asdict())
         heard = np.load(stored)
         if len(heard["windows"]):
-            yield file.stem, Voices(heard["embeddings"], heard["windows"])
+            yield file.stem, (Voices(heard["embeddings"], heard["windows"]), strictness_of(model, samples))
 
 
 def agglomerative(voices, threshold):
@@ -61,8 +61,9 @@ def spectral(voices, share):
 
 def measure(heard, truth, cluster):
     found = {}
-    for key, voices in heard.items():
-        labels = np.unique(cluster(voices, len({turn.speaker for turn in truth[key]})), return_inverse=True)[1]
+    for key, (voices, strictness) in heard.items():
+        count = len({turn.speaker for turn in truth[key]})
+        labels = np.unique(cluster(voices, count, strictness), return_inverse=True)[1]
         turns = turns_of(voices.windows, labels, voices.scores(labels), LONGEST_PAUSE_SECONDS)
         found[key] = [Turn(start, end, str(label)) for start, end, label in turns]
     return error_rates(truth, found)
@@ -77,11 +78,11 @@ def main():
     model = open_model(args.model)
     sets = {each.name: (dict(windows_of(model, each, args.cache)), read_rttm(each / "rttm")) for each in args.sets}
     methods = {
-        "bese diarize": lambda voices, _: find_speakers(voices, strictness=strictness_of(model)),
-        "with the count given": lambda voices, count: find_speakers(voices, count, count, strictness_of(model)),
+        "bese diarize": lambda voices, _, strictness: find_speakers(voices, strictness=strictness),
+        "with the count given": lambda voices, count, strictness: find_speakers(voices, count, count, strictness),
     }
     for method, settings in ((agglomerative, (0.25, 0.3, 0.35, 0.4, 0.45)), (spectral, (0.04, 0.07, 0.1, 0.15))):
-        tried = {each: lambda voices, _, each=each, method=method: method(voices, each) for each in settings}
+        tried = {each: lambda voices, *_, each=each, method=method: method(voices, each) for each in settings}
         best = min(tried, key=lambda each: measure(*sets[args.sets[0].name], tried[each])["der"])
         methods[f"{method.__name__}, {best}"] = tried[best]
     print("| Set | Method | DER % | Missed | False alarm | Confusion | Right count |\n|---|---|---|---|---|---|---|")

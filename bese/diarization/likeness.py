@@ -15,7 +15,7 @@ from bese.diarization.windows import WINDOW_SECONDS
 # Windows that overlap share their noise, so such pairs are left out of every mean. None lie further apart than this.
 OVERLAP_REACH = 3
 # A group's own coherence is blended with the recording's, which counts as this many pairs.
-PRIOR_PAIRS = 6.0
+PRIOR_PAIRS = 30.0
 # For a recording too short to show its own.
 USUAL_COHERENCE, LEAST_COHERENCE = 0.4, 0.15
 # Some encoders add one vector to every embedding, which shows in a coherence that no speech has: (as found, as wanted).

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bese.audio.bandwidth import bandwidth
 from bese.audio.silence import without_silence
 from bese.audio.spans import joined
-from bese.diarization.speakers import LABEL_FREE, SUPERVISED, Strictness
+from bese.diarization.speakers import ALIKE, DISTINCT, Strictness
 from bese.diarization.windows import bridged, speech_probabilities, speech_spans, windows_over
 from bese.model.pipeline import Pipeline
 from bese.progress import Progress
@@ -15,6 +16,7 @@ from bese.speech.hearing import FEWEST_SPEECH_SECONDS, hear
 WINDOWS_AT_ONCE, SHORT_SECONDS = 128, 20
 # A speaker's embedding is of so many windows, about half a minute.
 WINDOWS_OF_A_SPEAKER = 32
+TELEPHONE_HERTZ, BAND_JUDGED_SECONDS = 4000, 600
 
 
 class Heard(NamedTuple):
@@ -22,9 +24,12 @@ class Heard(NamedTuple):
     embeddings: np.ndarray  # [windows, dim]
 
 
-def strictness_of(model: Pipeline) -> Strictness:
+def strictness_of(model: Pipeline, samples: np.ndarray) -> Strictness:
     """Another toolkit's encoder comes with no record of training, but for its adapting."""
-    return LABEL_FREE if set(model.training) - {"adapt"} else SUPERVISED
+    rate = model.sample_rate
+    if set(model.training) - {"adapt"}:
+        return ALIKE
+    return ALIKE if bandwidth(samples[: BAND_JUDGED_SECONDS * rate], rate) <= TELEPHONE_HERTZ < rate / 2 else DISTINCT
 
 
 def hear_windows(

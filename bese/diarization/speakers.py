@@ -30,8 +30,8 @@ class Strictness(NamedTuple):
     beyond_strangers: float
 
 
-# An encoder that learnt without labels also hears the room, so it finds the people in one room more alike.
-SUPERVISED, LABEL_FREE = Strictness(0.7, 0.38), Strictness(0.8, 0.44)
+# Strangers sound more alike over a telephone, and to an encoder that learnt without labels, which also hears the room.
+DISTINCT, ALIKE = Strictness(0.7, 0.38), Strictness(0.8, 0.44)
 
 
 def _fewest_windows(count: int) -> float:
@@ -161,7 +161,7 @@ def _fine_groups(voices: Voices) -> np.ndarray:
 
 
 def find_speakers(
-    voices: Voices, fewest: int = 1, most: int | None = None, strictness: Strictness = SUPERVISED
+    voices: Voices, fewest: int = 1, most: int | None = None, strictness: Strictness = DISTINCT
 ) -> np.ndarray:
     """A label from 0 for each window. There are fewer than ``fewest`` only if there are fewer windows."""
     fine = _fine_groups(voices)

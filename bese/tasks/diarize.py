@@ -74,7 +74,7 @@ def _labelled(model: Pipeline, talk: Conversation, count: Count) -> tuple[Window
     if len(heard) > 1:
         labels = find_speakers_by_channel(voices, places, count.fewest, count.most)
     else:
-        labels = find_speakers(voices, count.fewest, count.most, strictness_of(model))
+        labels = find_speakers(voices, count.fewest, count.most, strictness_of(model, talk.read(channel)))
     return Windows(spans, places, labels, voices.scores(labels)), seconds
 
 

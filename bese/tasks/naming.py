@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import expit
 
+from bese.diarization.crowd import among_the_crowd
 from bese.diarization.kinds import LABEL
 from bese.diarization.result import Diarization
 from bese.embeddings.many import Embeddings
@@ -18,6 +19,7 @@ from bese.scoring.grouping import GUESSED, group_voices
 from bese.scoring.identification import FEWEST_SPEAKERS, Match
 from bese.scoring.impostors import DEFAULT_RATE, impostors_of
 from bese.scoring.methods import unit
+from bese.speech.traits import NARROW_BAND
 from bese.tasks.conversations import Conversation, conversations_in
 from bese.tasks.diarize import ANY_COUNT, Count, diarize_all
 from bese.tasks.sources import Reading
@@ -26,6 +28,10 @@ if TYPE_CHECKING:
     from bese.tasks.gallery import Gallery
 
 log = logging.getLogger(__name__)
+BY_THE_CROWD = (
+    "This model has no threshold of its own, so {:.2f} was set by taking most of the {} voices for strangers. "
+    "`bese adapt` fits one to your audio."
+)
 Voice = tuple[int, str]  # a result's place, and a label in it
 
 
@@ -91,19 +97,25 @@ def matches(
     threshold: float | None = None,
 ) -> list[tuple[Voice, Match]]:
     """The speakers whom the gallery knows, best first."""
-    impostors, size = impostors_of(model), len(gallery)
-    if threshold is None and impostors is not None and impostors.guessed and size < FEWEST_SPEAKERS:
-        # The gallery would name nobody, and looking for one person with a bare encoder is the commonest use.
-        threshold, false_accepts = impostors.threshold((false_accepts or DEFAULT_RATE) / size), None
-        log.warning(GUESSED)
     voices = [
         (at, label) for at, each in enumerate(results) for label, voice in each.speakers.items() if not voice.problem
     ]
-    found = (
-        gallery.identify(_embeddings(model, results, voices), false_accepts=false_accepts, threshold=threshold)
-        if voices
-        else []
-    )
+    if not voices:
+        return []
+    impostors, embeddings = impostors_of(model), _embeddings(model, results, voices)
+    if threshold is None and impostors is not None and impostors.guessed and len(gallery) < FEWEST_SPEAKERS:
+        # The gallery would name nobody, and looking for one person with a bare encoder is the commonest use.
+        found, rate = gallery.identify(embeddings, threshold=-1), false_accepts or DEFAULT_RATE
+        calls = np.array([NARROW_BAND in results[at].speakers[label].traits for at, label in voices])
+        guess = impostors.threshold(rate / len(gallery))
+        scores, threshold = among_the_crowd(np.array([match.score for match in found]), calls, rate, guess)
+        found = [
+            replace(match, name=match.name if score >= threshold else None, score=score)
+            for match, score in zip(found, scores.tolist(), strict=True)
+        ]
+        log.warning(GUESSED if threshold == guess else BY_THE_CROWD.format(threshold, len(voices)))
+    else:
+        found = gallery.identify(embeddings, false_accepts=false_accepts, threshold=threshold)
     known = [(voice, match) for voice, match in zip(voices, found, strict=True) if match.name is not None]
     for caution in dict.fromkeys(match.caution for _, match in known if match.caution):
         log.warning(caution)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 # Raise this when diarization changes, so that recordings are heard again.
-METHOD = 2
+METHOD = 3
 
 
 class Hit(NamedTuple):

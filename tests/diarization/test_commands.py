@@ -11,9 +11,10 @@ import soundfile
 
 import bese
 from bese.audio.read import read_audio
+from bese.audio.resample import resample
 from bese.datadirs.datadir import DataDir
 from bese.diarization.listening import strictness_of
-from bese.diarization.speakers import LABEL_FREE
+from bese.diarization.speakers import ALIKE, DISTINCT
 from bese.formats.rttm import read_rttm
 from bese.model.loading import save_model
 from bese.model.pipeline import Pipeline
@@ -82,8 +83,14 @@ def test_turns_have_the_times_of_the_file_and_each_speaker_an_embedding(starter,
     assert len(starter.diarize(folder / "tuesday.wav", speakers=3).speakers) == 3
 
 
+def test_voices_are_parted_more_readily_in_calls_and_by_a_label_free_model(starter):
+    wide, foreign = np.append(spoken(ANN, 0), hiss(1, 0.05)), replace(starter._pipeline, training={"adapt": {}})
+    call = resample(resample(wide, RATE, 8000), 8000, RATE)
+    assert strictness_of(starter._pipeline, wide) == strictness_of(foreign, call) == ALIKE
+    assert strictness_of(foreign, wide) == DISTINCT
+
+
 def test_one_voice_is_one_speaker_and_silence_none(starter, caplog):
-    assert strictness_of(starter._pipeline) == LABEL_FREE
     assert list(starter.diarize(np.concatenate([spoken(ANN, take) for take in range(3)]), RATE).speakers) == ["voice1"]
     assert starter.diarize(np.zeros(RATE), RATE).turns == starter.diarize(spoken(ANN, 0)[:9000], RATE).turns == []
     assert "No turns are given" in caplog.text

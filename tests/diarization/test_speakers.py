@@ -8,7 +8,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from bese.diarization.channels import chunk_powers, own_sound
 from bese.diarization.likeness import Voices
-from bese.diarization.speakers import LABEL_FREE, find_speakers, find_speakers_by_channel
+from bese.diarization.speakers import ALIKE, find_speakers, find_speakers_by_channel
 from bese.diarization.turns import turns_of
 from bese.diarization.windows import bridged, windows_over
 
@@ -46,7 +46,7 @@ def test_a_few_seconds_in_a_long_talk_are_a_speaker_only_if_clearly_another(like
     vectors = np.tile(host, (1000, 1))
     vectors[500:514] = likeness * host + (1 - likeness**2) ** 0.5 * other
     voices = Voices(vectors + random.normal(size=vectors.shape), 0.75 * np.arange(1000)[:, None] + np.array([0, 1.5]))
-    assert find_speakers(voices, strictness=LABEL_FREE).max() + 1 == count
+    assert find_speakers(voices, strictness=ALIKE).max() + 1 == count
 
 
 def test_a_channel_is_one_speaker_unless_it_clearly_holds_two():
