@@ -14,6 +14,7 @@ from bese.diarization.windows import WINDOW_SECONDS
 
 # Windows that overlap share their noise, so such pairs are left out of every mean. None lie further apart than this.
 OVERLAP_REACH = 3
+PAIRS_AT_ONCE = 4096
 # A group's own coherence is blended with the recording's, which counts as this many pairs.
 PRIOR_PAIRS = 30.0
 # For a recording too short to show its own.
@@ -24,6 +25,12 @@ OFFSET_CURE = ((0.0, 0.75, 0.85), (0.0, 0.75, 0.45))
 
 def unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
+
+
+def _paired_cosines(vectors: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """In pieces, since gathering all the pairs of four hours would take a third of a gigabyte."""
+    pieces = np.array_split(np.stack([rows, columns]), len(rows) // PAIRS_AT_ONCE + 1, 1)
+    return np.concatenate([np.einsum("ij,ij->i", vectors[first], vectors[second]) for first, second in pieces])
 
 
 @dataclass
@@ -63,7 +70,7 @@ class Voices:
         self.coherence = self._without_offset() if coherence is None else coherence
         self._scaled = self.vectors * np.sqrt(self.weights)[:, None]
         rows, columns = self._overlapping()
-        shape, cosines = (len(self), len(self)), np.einsum("ij,ij->i", self._scaled[rows], self._scaled[columns])
+        shape, cosines = (len(self), len(self)), _paired_cosines(self._scaled, rows, columns)
         self._shared_cosines = sparse.csr_array((cosines, (rows, columns)), shape)
         self._shared_pairs = sparse.csr_array((self.weights[rows] * self.weights[columns], (rows, columns)), shape)
 
@@ -88,7 +95,7 @@ class Voices:
         first, second = full[following < len(full)], full[following[following < len(full)]]
         if not len(first):
             return USUAL_COHERENCE
-        return float(np.percentile(np.einsum("ij,ij->i", self.vectors[first], self.vectors[second]), 60))
+        return float(np.percentile(_paired_cosines(self.vectors, first, second), 60))
 
     def _without_offset(self) -> float:
         found = self._neighbours_cosine()
