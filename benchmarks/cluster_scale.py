@@ -62,9 +62,13 @@ def judge(folder, threshold):
     labels = exact.fit_predict(normalize(truth["vectors"]) - truth["centre"])
     ours, theirs = (adjusted_rand_score(speakers[part], each) for each in (found[part], labels))
     print(f"  {len(set(found))} clusters; adjusted Rand index {adjusted_rand_score(speakers, found):.4f}")
-    print(f"  on {len(part)} of them: {ours:.4f}, and by exact linkage {theirs:.4f}")
+    print(f"  on {len(part)} of them: {ours:.4f}, and by exact linkage {theirs:.4f}", flush=True)
+
+
+def judge_names(folder):
+    speakers = np.load(folder / "truth.npz")["speakers"]
     named = [int(line.split()[2][1:]) for line in (folder / "names").read_text().splitlines()]
-    print(f"  identify ranks the right speaker first for {np.mean(speakers == named):.2%}")
+    print(f"  identify ranks the right speaker first for {np.mean(speakers == named):.2%}", flush=True)
 
 
 def in_child(work, *arguments):
@@ -93,8 +97,9 @@ def main():
             folder = Path(scratch)
             in_child(make, folder, size)
             threshold = float(measure("cluster", folder / "all", folder / "utt2spk").rpartition("threshold of ")[2])
-            measure("identify", folder / "voices", folder / "all", "--out", folder / "names")
             in_child(judge, folder, threshold)
+            measure("identify", folder / "voices", folder / "all", "--out", folder / "names")
+            in_child(judge_names, folder)
 
 
 if __name__ == "__main__":

@@ -21,6 +21,8 @@ from bese.tasks.sources import embeddings_of
 # On the hazards, the starter's calibration accepts a third of the strangers.
 FAMILIAR, HAZARDS = ("clean", "commonvoice"), ("speechocean", "telephone")
 UNCAUTIONED_ON_HAZARDS = 0.1
+# More than for an adapted model: the starter meets every kind of audio, and the hazards do most of the work.
+FAR_DEVIATIONS = 2.5
 
 
 def strangers(embeddings, method):
@@ -40,7 +42,7 @@ def point_of(sets, method="mls"):
 
     voices = [voice for name in FAMILIAR for voice in sets[name]]
     speakers = np.concatenate([speakers_in(sets[name]) + first[name] for name in FAMILIAR])
-    region = Region.fit(Embeddings.of(voices, [""] * len(voices), "familiar"), speakers)
+    region = Region.fit(Embeddings.of(voices, [""] * len(voices), "familiar"), speakers, FAR_DEVIATIONS)
     weak = np.mean([np.quantile(strangers(sets[name], "mls")[0], 1 - UNCAUTIONED_ON_HAZARDS) for name in HAZARDS])
     sure_llr = float(stored_calibration(sets["clean"]).llr(weak))
     return OperatingPoint(impostors, None, Profile((), region.with_hazards(sets[name] for name in HAZARDS), sure_llr))

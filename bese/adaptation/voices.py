@@ -12,6 +12,8 @@ from bese.scoring.methods import cosine, unit
 # A speaker counts for no more than this many pairs, so that one who is on every call does not become the domain.
 FULL_WEIGHT_PAIRS = 12
 MOST_COMPARED = 2000
+# Clusters are cut between these multiples of how alike a pair's own crops are: men and women are distinct groups too.
+LOWEST_CUT, HIGHEST_CUT = 0.5, 1.2
 
 
 @dataclass(frozen=True)
@@ -24,9 +26,14 @@ class Voices:
 
     @classmethod
     def found_in(cls, crops: Encoded) -> "Voices":
-        means = crops.mean
-        clusters = find_clusters(unit(means[::2]) + unit(means[1::2]))
-        return cls(crops, clusters.labels, clusters.warning)
+        points = unit(crops.mean)
+        first, second, centre = points[::2], points[1::2], points.mean(axis=0)
+        alike = float(np.median(cosine(first - centre, second - centre)))
+        clusters = find_clusters(first + second, lowest=LOWEST_CUT * alike)
+        labels, highest = clusters.labels, HIGHEST_CUT * alike
+        if not clusters.clear and (clusters.threshold or 0) > highest > 0:
+            labels = find_clusters(first + second, highest).labels
+        return cls(crops, labels, clusters.warning)
 
     def folds(self, count: int) -> np.ndarray:
         """Of each pair. Clusters are dealt out by size."""

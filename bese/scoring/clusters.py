@@ -42,18 +42,23 @@ class Clusters:
         return self.warning is None
 
 
-def find_clusters(vectors: np.ndarray, threshold: float | None = None, count: int | None = None) -> Clusters:
-    """Groups are joined while the mean cosine between them reaches ``threshold``, or until ``count`` are left."""
+def find_clusters(
+    vectors: np.ndarray, threshold: float | None = None, count: int | None = None, lowest: float = -1.0
+) -> Clusters:
+    """Groups are joined while the mean cosine between them reaches ``threshold``, or until ``count`` are left.
+
+    With neither, the threshold is chosen, from ``lowest`` up.
+    """
     check_count(count, len(vectors))
     points = centred(vectors)
     if threshold is not None:
         return Clusters(link(points, threshold, count), threshold)
-    threshold, clear = _choose_threshold(points[neighbourhoods(points)])
+    threshold, clear = _choose_threshold(points[neighbourhoods(points)], lowest)
     labels = link(points, threshold, count)
     if count is not None or len(points) == 1:
         return Clusters(labels, threshold)
     if clear and len(points) > MOST_FOR_THRESHOLD:
-        labels, threshold = lowered(points, labels, threshold)
+        labels, threshold = lowered(points, labels, threshold, lowest)
     return Clusters(labels, threshold, None if clear else NO_DISTINCT_GROUPS)
 
 
@@ -95,7 +100,7 @@ def _centre(points: np.ndarray) -> np.ndarray:
     return points.mean(axis=0, dtype=np.float64)
 
 
-def _choose_threshold(points: np.ndarray) -> tuple[float, bool]:
+def _choose_threshold(points: np.ndarray, lowest: float = -1.0) -> tuple[float, bool]:
     """The middle of the thresholds whose cut has the best silhouette."""
     points = without_copies(points)
     if len(points) < 3:
@@ -106,6 +111,7 @@ def _choose_threshold(points: np.ndarray) -> tuple[float, bool]:
     distinct = [count for count in np.unique(counts).tolist() if 1 < count < len(points)]
     by_count = {count: _silhouette(points, joins.cut(len(points), count=count)) for count in distinct}
     silhouettes = np.array([by_count.get(count, 0) for count in counts.tolist()])
+    silhouettes[lowest > THRESHOLDS] = 0
     if silhouettes.max() >= CLEAR_SILHOUETTE:
         return float(np.median(THRESHOLDS[silhouettes == silhouettes.max()])), True
     # The lower half of the cosines holds no pair of one speaker.

@@ -10,7 +10,7 @@ import numpy as np
 from bese.embeddings.many import Embeddings
 from bese.formats.names import UNKNOWN, as_field
 from bese.scoring.calibration import calibrated_scores, stored_calibration
-from bese.scoring.impostors import DEFAULT_RATE, Impostors, check_rate, operating_point_of
+from bese.scoring.impostors import DEFAULT_RATE, Impostors, check_rate, operating_point_of, rarity
 from bese.scoring.methods import unit
 from bese.scoring.neighbours import highest_products
 from bese.scoring.scorer import Scorer
@@ -19,8 +19,8 @@ from bese.scoring.sides import Side
 # The speakers nearest by cosine are scored in full.
 SHORTLIST, MOST_AVERAGED = 30, 20
 FEWEST_SPEAKERS, MOST_IMPOSTORS = 5, 2000
-# With this many speakers, the enrolment has as much say as the model in raising the threshold, and in lowering it.
-SPEAKERS_TO_RAISE, SPEAKERS_TO_LOWER = 5, 20
+# With this many speakers, the enrolment has as much say as the model in the threshold.
+SPEAKERS_FOR_EQUAL_SAY = 15
 NO_THRESHOLD = (
     "There is no threshold to go by, so every answer is `unknown`, followed by the closest speaker. "
     f"Fit one to your audio with `bese adapt`, give --threshold, or enrol {FEWEST_SPEAKERS} speakers."
@@ -163,11 +163,12 @@ def threshold_for(voices: Voices, test: Embeddings, impostors: Impostors, rate: 
         return models
     rows, _, others, _ = voices.closest_others(test)
     own = _beyond_strangers(voices.against(impostors, others, voices.enrolled, rows), size, rate)
-    return models + (own - models) * size / (size + (SPEAKERS_TO_RAISE if own > models else SPEAKERS_TO_LOWER))
+    blend = models + (own - models) * size / (size + SPEAKERS_FOR_EQUAL_SAY)
+    return max(own, blend) if impostors.guessed else blend
 
 
 def _beyond_strangers(closest: np.ndarray, size: int, rate: float) -> float:
-    """The best of many scores follows Gumbel's law. Fitted by quartiles, it is not moved by a misfiled recording."""
+    """From the best of ``size - 1`` scores to that of ``size``. A misfiled recording does not move quartiles."""
     low, middle, high = np.percentile(closest, [25, 50, 75])
-    spread = (high - low) / math.log(math.log(4) / math.log(4 / 3))
-    return float(middle + spread * math.log(math.log(2) / -math.log1p(-rate) * size / (size - 1)))
+    at_low, at_middle, at_high = rarity(1 - np.array([0.25, 0.5, 0.75]) ** (1 / (size - 1)))
+    return float(middle + (high - low) / (at_high - at_low) * (rarity(1 - (1 - rate) ** (1 / size)) - at_middle))

@@ -90,10 +90,10 @@ class Impostors:
         edge = float(np.interp(counted, beyond, values))
         inner = min(TAIL_WIDTH * counted, 0.5)
         rise = max(edge - float(np.interp(inner, beyond, values)), 1e-3 * values.std())
-        scale = rise / (_rarity(counted) - _rarity(inner))
+        scale = rise / (rarity(counted) - rarity(inner))
         if labelled:  # no target trial hides among the highest scores
             counted = min(counted, max(ENOUGH_BEYOND / pairs, FEWEST_BEYOND / len(values)))
-        further = np.maximum(_rarity(rates) - _rarity(counted), 0)
+        further = np.maximum(rarity(rates) - rarity(counted), 0)
         knots = np.interp(np.maximum(rates, counted), beyond, values) + scale * further
         errors = np.array([_error(beyond <= max(rate, counted), shares, sides, talk) for rate in rates])
         errors = np.hypot(errors, TAIL_ERROR * np.log(np.maximum(counted / rates, 1)))
@@ -195,7 +195,8 @@ def guessed_impostors() -> Impostors:
     return Impostors("cosine", scores, RATES, (1.5,) * len(RATES), 0.0, guessed=True)
 
 
-def _rarity(rates: Any) -> Any:
+def rarity(rates: Any) -> Any:
+    """The scale on which the scores that these shares of strangers reach lie on a line."""
     return (-np.log(rates)) ** TAIL_POWER
 
 

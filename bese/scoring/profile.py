@@ -15,8 +15,8 @@ AXES, FOLDS, MOST_RECORDINGS = 16, 4, 2000
 FEWEST_SPEAKERS = 12
 # An axis counts for less where the data varies along it by more than this many times the average.
 WIDE_AXIS = 2.0
-# A recording is strange from this many deviations of the log distance, or this share of the way to a known hazard.
-FAR_DEVIATIONS, HAZARD_SHARE = 2.5, 0.6
+# A pair is strange from this many deviations of its mean log distance, or this share of the way to a known hazard.
+FAR_DEVIATIONS, HAZARD_SHARE = 1.8, 0.6
 USUAL_TRAIT_SHARE = 0.2
 
 

@@ -51,6 +51,13 @@ def test_a_host_who_was_split_into_many_clusters_is_no_stranger_to_himself():
     assert impostors.threshold(0.01) == pytest.approx(2.33, abs=0.3)
 
 
+def test_men_and_women_are_not_taken_for_two_speakers():
+    crops, _, speakers = recordings([3] * 40, 1)
+    sex = np.random.default_rng(2).normal(0, 1.2, DIM).astype("f")
+    crops = [each._replace(mean=each.mean + sex * (-1) ** int(n)) for each, n in zip(crops, speakers, strict=True)]
+    assert Voices.found_in(CropPairs.of(crops, "drawn").crops).clusters.max() + 1 >= 30
+
+
 def test_few_speakers_are_reported_and_two_set_no_threshold():
     impostors = fitted(recordings([4] * 12, 1)[0])[1].impostors
     assert "too few to measure 1 %" in impostors.shortage(0.01) and impostors.shortage(0.2) is None
