@@ -24,7 +24,7 @@ from bese.cli.parsing import (
 )
 from bese.cli.paths import Output, source
 from bese.errors import BeseError
-from bese.model_paths import destination, is_onnx, model_path
+from bese.model_paths import destination, is_model_file, is_onnx, model_path
 from bese.outputs import check_output
 
 if TYPE_CHECKING:
@@ -173,8 +173,11 @@ def calibrate(args: argparse.Namespace) -> None:
 def _calibrated_path(args: argparse.Namespace) -> Path:
     if args.out is not None:
         return destination(args.out) if is_onnx(args.out) else args.out
-    if is_onnx(args.model):
-        raise BeseError(f"{args.model}: an ONNX file cannot hold a calibration. Add --out model.pt.")
+    if not is_model_file(args.model):
+        raise BeseError(
+            f"{args.model}: is not a BESE model file on this machine, so it cannot take the calibration. "
+            "Add --out model.pt."
+        )
     if (own := model_path(args.model)).resolve() == starter.FILE.resolve():
         raise BeseError("The starter model is part of the package, and stays as it is. Add --out model.pt.")
     if own.exists():
