@@ -106,7 +106,8 @@ def _joins_in_rounds(points: np.ndarray, threshold: float, count: int | None) ->
 
     The mean score between two groups is the product of their means, so a group goes into the next round as its mean.
     """
-    members, sizes, misses = np.arange(len(points)), np.ones(len(points)), np.zeros(len(points), int)
+    sizes: np.ndarray = np.ones(len(points))
+    members, misses = np.arange(len(points)), np.zeros(len(points), int)
     means, weakest, rounds = points, np.full(len(points), np.inf), []
     while len(means) > 1:
         # No join can raise a group's best score, so one that has no partner will never have one.
