@@ -68,6 +68,7 @@ class Table:
 def read_columns(path: Path, stdin: bool = False) -> Table:
     text, path = read_text(path, stdin=stdin), name_of(path, stdin)
     head = text[:BLOCK_CHARACTERS].split("\n", SAMPLE_LINES)[:SAMPLE_LINES]
+    separator: str | None
     if _is_kaldi_form(head, text):
         separator, skip, named = PLAIN, 0, dict[str, int]()
     else:
