@@ -110,18 +110,6 @@ def test_an_input_is_never_replaced_and_an_earlier_output_is(cli, speech, tmp_pa
     cli("score", embeddings, trials, scores)
 
 
-def test_features_may_go_into_their_own_data_dir_but_not_over_its_tables(cli, speech, tmp_path):
-    data = shutil.copytree(speech, tmp_path / "data", ignore=shutil.ignore_patterns("audio", "feats.scp"))
-    (data / "utt2dur").write_text("mine 1\n")
-    assert "utt2dur" in cli("extract", "starter", data, data, status=1).err
-    (data / "utt2dur").unlink()
-    for _ in range(2):
-        cli("fbank", data, data, "--nj=1")
-    features = (data / "feats.scp").read_text()
-    cli("vad", data, data, status=1)
-    assert features and (data / "feats.scp").read_text() == features
-
-
 def test_saving_from_python(tmp_path):
     model, path = bese.load(graphs.write(tmp_path / "m.onnx", "wespeaker")), tmp_path / "notes.pt"
     for thing in (model, model.embed(spoken(0, 0), 16000)):

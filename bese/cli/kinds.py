@@ -14,8 +14,8 @@ _TABLES = ("*.scp", "segments", "text", "utt2*", "spk2*", "reco2*", "trials")
 _NUMBER = re.compile(r"-?\d+(\.\d+)?(e[-+]\d+)?")
 
 
-def _sharded(what: str, files: tuple[str, ...], *marks: str) -> Output:
-    """It may lie in the data dir that it is made from, but in no other."""
+def _sharded(what: str, files: tuple[str, ...], *marks: str, may_be: tuple[str, ...] = ()) -> Output:
+    """It lies in no data dir, except one that is named by an argument in ``may_be``."""
     marked = marked_folder(what, (*files, *_JOB_FILES), (".incomplete", *marks))
 
     def without(*names: str) -> Callable[[Path], bool]:
@@ -23,7 +23,7 @@ def _sharded(what: str, files: tuple[str, ...], *marks: str) -> Output:
         return lambda path: marked.is_earlier_output(path) and not any((path / name).exists() for name in others)
 
     apart = Kind(what, without("wav.scp"), (*marked.files, "wav.scp"))
-    return Output(apart, may_be=("data", "feats", "videos"), in_place=Kind(what, without(), marked.files))
+    return Output(apart, may_be=may_be, in_place=Kind(what, without(), marked.files))
 
 
 def _is_scores(path: Path) -> bool:
@@ -64,7 +64,7 @@ UNCERTAINTY = json_file("a probe's result", "bese-uncertainty")
 FEATURES = _sharded("a folder of features", ("feats.scp", "features.json"), "features.json", "parts/*.silent")
 VAD = _sharded("a folder of speech decisions", ("vad.scp",), "parts/merged.json")
 PACK = _sharded("a pack", ("pack.h5",), "parts/*.h5")
-FACES = _sharded("a folder of face features", ("faces.scp",), "parts/merged.json")
+FACES = _sharded("a folder of face features", ("faces.scp",), "parts/merged.json", may_be=("data", "videos"))
 EMBEDDINGS = _sharded(
     "a folder of embeddings",
     ("*xvector.scp", "spk_xvector.ark", "variance.scp", "num_utts.ark", "spk2utt", "utt2dur", "embeddings.json"),

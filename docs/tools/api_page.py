@@ -40,7 +40,7 @@ def _members(name: str, kind: type) -> Iterator[str]:
         value = getattr(kind, member)
         if isinstance(value, property) or inspect.isroutine(value):
             yield f"### {name}.{member}"
-            if inspect.isroutine(value):
+            if callable(value):
                 yield f"`{member}{_signature(value)}`"
             yield from _paragraphs(value)
 

@@ -52,7 +52,7 @@ def sections() -> dict[str, tuple[type[Settings], Kinds]]:
     )
     found: dict[str, tuple[type[Settings], Kinds]] = {}
     for name, kind in (back | front).items():
-        if isinstance(kind, type) and issubclass(kind, Settings):
+        if Settings in getattr(kind, "__mro__", ()):
             found[name] = kind, {} if back.get(name, kind) is kind else {"back": back[name]}
     objectives = {name: kind.settings_type for name, kind in (OBJECTIVES | WITH_OWN_LOOPS).items()}
     return found | {
