@@ -54,7 +54,7 @@ def build_parser() -> Parser:
     summaries = {each.dest: each.help for each in commands._choices_actions}
     commands._choices_actions.clear()  # argparse would list them in one column
     groups = {title: [name for name in names.split() if name in summaries] for title, names in GROUPS.items()}
-    parser.summaries = {name: summaries[name] for names in groups.values() for name in names}
+    parser.summaries = {name: summaries[name] or "" for names in groups.values() for name in names}
     parser.epilog = "\n\n".join(
         "\n".join([f"{title}:", *(f"  {name:<13}{summaries[name]}" for name in names)])
         for title, names in groups.items()

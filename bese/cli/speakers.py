@@ -4,8 +4,9 @@ import argparse
 import json
 import logging
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bese.cli import gallery
 from bese.cli.parsing import (
@@ -26,6 +27,9 @@ from bese.cli.parsing import (
 from bese.cli.paths import Output, source
 from bese.errors import BeseError
 from bese.outputs import Kind, first_lines, text_file
+
+if TYPE_CHECKING:
+    from bese.model.pipeline import Pipeline
 
 log = logging.getLogger(__name__)
 AUDIO_HELP = "a data dir, a folder of audio, or embeddings"
@@ -94,6 +98,7 @@ def identify(args: argparse.Namespace) -> None:
     if args.model is not None and args.model_option is not None:
         args.parser.error("give MODEL or --model, not both")
     args.model = args.model or args.model_option
+    model: Pipeline | None
     if is_gallery(args.enrolled):
         people = gallery.gallery_of(args, args.enrolled)
         enrolled, model = people.embeddings(), people.pipeline
@@ -129,7 +134,7 @@ def cluster(args: argparse.Namespace) -> None:
     log.info(f"Found {counted(found.count, 'speaker')} in {counted(len(speakers), 'recording')}{cut}")
 
 
-def _json_list(rows: Iterable[dict[str, object]]) -> Iterator[str]:
+def _json_list(rows: Iterable[Mapping[str, object]]) -> Iterator[str]:
     """One object to a line, so that a million need not be held."""
     for number, row in enumerate(rows):
         yield ("," if number else "[") + json.dumps(row, ensure_ascii=False)

@@ -107,7 +107,7 @@ def converse(
 def in_one_room(samples: np.ndarray, rooms: Sequence[Path], random: np.random.Generator) -> np.ndarray:
     """One response, one steady noise 15-30 dB down, and one microphone or telephone line for everybody."""
     if rooms:
-        response = read_audio(str(rooms[random.integers(len(rooms))]), RATE)
+        response = read_audio(str(rooms[int(random.integers(len(rooms)))]), RATE)
         onset = np.argmax(np.abs(response) >= 0.1 * np.abs(response).max())
         samples = oaconvolve(samples, response[onset:])[: len(samples)]
     noise = lfilter([1], [1, -random.uniform(0.5, 0.98)], random.standard_normal(len(samples), np.float32))

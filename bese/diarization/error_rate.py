@@ -76,7 +76,8 @@ def error_rates(
         log.warning(f"Not scored, as the {'reference' if regions is None else 'UEM'} lacks them: {examples(unscored)}.")
     if strange := [key for key in keys if key in found and key not in reference]:
         log.warning(f"The reference has no turn in {examples(strange)}, so all output there counts as false alarms.")
-    metric, recordings = DiarizationErrorRate(collar=2 * collar), {}
+    metric: Any = DiarizationErrorRate(collar=2 * collar)
+    recordings = {}
     for key in (key for key in keys if key in reference or key in found):  # a UEM may cover a whole corpus
         truth, guess = reference.get(key, ()), found.get(key, ())
         spans = [(0, max(turn.end for turn in [*truth, *guess]))] if regions is None else regions[key]

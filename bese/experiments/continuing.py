@@ -31,7 +31,7 @@ def _own_conf(model: ModelFile) -> dict[str, Any]:
 def on_the_same_frames(conf: Kind, model: ModelFile) -> Kind:
     """After a front end that was trained on cached frames, a conf with no ``cache`` of its own uses those again."""
     front = model.training.get("front", {}).get("conf", {})
-    unfrozen = isinstance(conf, FrontConf) and getattr(conf.encoder, "model_lr", 0)
+    unfrozen = isinstance(conf, FrontConf) and bool(getattr(conf.encoder, "model_lr", None))
     if "cache" in conf.model_fields_set or not front.get("cache", {}).get("copies") or unfrozen:
         return conf
     log.info("The front end was trained on cached frames. So is this, with their distortions in place of its own.")

@@ -151,7 +151,11 @@ class OperatingPoint:
     def facts(self) -> dict[str, Any]:
         """For `bese info`."""
         rate, impostors = self.false_accepts, self.impostors
-        facts = {"false_accepts": rate, "method": impostors.method, "speakers": round(impostors.speakers)}
+        facts: dict[str, Any] = {
+            "false_accepts": rate,
+            "method": impostors.method,
+            "speakers": round(impostors.speakers),
+        }
         if rate is not None:
             facts |= {"threshold": impostors.threshold(rate), "interval": list(impostors.interval(rate))}
         return facts | ({} if self.profile is None else {"usual_traits": list(self.profile.traits)})

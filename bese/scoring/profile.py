@@ -82,8 +82,8 @@ class Region:
             np.frombuffer(base64.b64decode(stored[name]), "<f2").astype(np.float32)
             for name in ("scale", "centre", "axes", "hazards")
         )
-        rows = (each.reshape(-1, len(scale)) for each in (axes, hazards))
-        return cls(scale, centre.reshape(len(scale)), *rows, float(stored["usual"]), float(stored["limit"]))
+        axes, hazards = (each.reshape(-1, len(scale)) for each in (axes, hazards))
+        return cls(scale, centre.reshape(len(scale)), axes, hazards, float(stored["usual"]), float(stored["limit"]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -74,10 +74,10 @@ class Conversation:
                     return np.hstack(powers) if powers else np.empty((0, 1))
         with open_entry(str(self.entry), self.reading.policy.allow_pipes) as source:
             several_channels = source.channel is None and source.decoder.channels > 1
-            powers = chunk_powers(source.decoder.blocks(0, None) if several_channels else (), source.decoder.rate)
-            if not np.isfinite(powers).all():
+            found = chunk_powers(source.decoder.blocks(0, None) if several_channels else (), source.decoder.rate)
+            if not np.isfinite(found).all():
                 raise Undecodable("holds NaN or infinite samples")
-            return powers
+            return found
 
     def _blocks(self, channel: int) -> list[np.ndarray]:
         samples = self.read(channel)

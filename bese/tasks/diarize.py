@@ -107,7 +107,7 @@ def each_result(
     talks: Sequence[Conversation], work: Callable[[Conversation], Diarization], fewest: int = 1
 ) -> Iterator[Diarization]:
     """Holds one recording at a time, and says what was left out or came short."""
-    silent, few, failed = [], [], []
+    silent, few, failed = list[str](), list[str](), list[str]()
     for talk in track(talks, "diarizing", len(talks)):
         try:
             result = work(talk)

@@ -86,10 +86,9 @@ def _sources(
                 raise BeseError(f"{short[0]}: is too short to train on. Leave it out.")
             places[kind], in_memory[kind] = packs / kind, MemoryClips([samples for _, samples in read])
     speech = given["speech"]
-    beside = (
-        Path(speech) if isinstance(speech, str | os.PathLike) else places["speech"]
-    )  # a pack has no labels or faces
-    tables = {"utt2spk": beside / "utt2spk", "faces": beside / "faces.scp"}
+    # A pack has no labels or faces.
+    beside = Path(speech) if isinstance(speech, str | os.PathLike) else places["speech"]
+    tables: dict[str, Any] = {"utt2spk": beside / "utt2spk", "faces": beside / "faces.scp"}
     return Sources(places["speech"], places.get("noise"), places.get("rirs"), in_memory=in_memory, **tables)
 
 

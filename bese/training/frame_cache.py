@@ -126,7 +126,7 @@ class CachedCorpus(Corpus):
         # Parsed again, since a default of 15 and a stored 15.0 must give one key.
         distortions = AugmentSettings.model_validate(source.augment.model_dump(exclude=CROP_KEYS)).plain()
         self.key = digest([VERSION, source.summary(), distortions, cache.plain(), samples, _weights_digest(network)])
-        ids = [source.speech.ids[index] for index in self.copies.utterances]
+        ids = [source.speech.ids[index] for index in self.copies.utterances.tolist()]
         folder = _place_for(f"frames/{self.key}", source.sources.speech, run)
         self.speech = FrameClips(folder, ids, cache.copies * self.copy_frames, width)
 
