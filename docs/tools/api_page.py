@@ -10,6 +10,16 @@ from tables import codes
 
 import bese
 
+# The package calls these from other modules. Listing them would promise to keep them.
+INTERNAL = {
+    "Encoder": ("fixed_frames", "load_pretrained", "untrained", "variance"),
+    "EncoderSettings": ("completed",),
+    "Gallery": ("embeddings", "pipeline"),
+    "Match": ("line",),
+    "Objective": ("cluster_space", "positives", "store_positives", "use_clusters"),
+    "Sampling": ("reads_labels",),
+}
+
 
 def _signature(function: Any) -> str:
     """Without annotations, which each Python prints in its own way."""
@@ -36,7 +46,7 @@ def _paragraphs(thing: Any) -> Iterator[str]:
 def _members(name: str, kind: type) -> Iterator[str]:
     if attributes := [each for each in inspect.get_annotations(kind) if not each.startswith("_")]:
         yield f"Attributes: {codes(attributes)}."
-    for member in (each for each in vars(kind) if not each.startswith("_")):
+    for member in (each for each in vars(kind) if not each.startswith("_") and each not in INTERNAL.get(name, ())):
         value = getattr(kind, member)
         if isinstance(value, property) or inspect.isroutine(value):
             yield f"### {name}.{member}"
