@@ -11,15 +11,4 @@ cmd='' ngpu=0
 need_arguments 3 "$@"
 need "$2" 1
 
-# An earlier result stands only if it came from the same model, options and lists. A folder has no list to tell by.
-inputs=$({ printf '%s\n' "$@"; cat -- "$1" "$1/final.pt" "$2"/{wav.scp,segments} 2>/dev/null || true; } | cksum)
-if [[ -f $2/wav.scp && -f $3/rttm && -f $3/turns/wav.scp && -f $3/diarized_from && $(<"$3/diarized_from") = "$inputs" ]]; then
-  echo "$3/rttm: already diarized" >&2
-  exit
-fi
-mkdir -p -- "$3"
-rm -f -- "$3/diarized_from"
-job=("$3/log/diarize.log" bese diarize --device="${BESE_DEVICE:-auto}" --data-dir="$3/turns")
-if [ "$ngpu" -gt 0 ]; then job=(--gpu 1 "${job[@]}"); fi
-launch "${job[@]}" ${BESE_SKIP_BAD:+--skip-bad} ${BESE_NO_PIPES:+--no-pipes} "$1" "$2" "$3/rttm" "${@:4}"
-echo "$inputs" >"$3/diarized_from"
+once_for_inputs diarize diarized rttm turns "$@"

@@ -51,6 +51,25 @@ training() {
   fi
 }
 
+# Usage: once_for_inputs COMMAND DONE_WORD OUTPUT TURNS_DIR MODEL DATA EXP_DIR [OPTION...]
+# One job that writes EXP_DIR/OUTPUT, and the data dir EXP_DIR/TURNS_DIR unless that name is empty. An earlier result
+# stands only if it came from the same model, options and lists. A folder of audio has no list to tell by.
+once_for_inputs() {
+  local command=$1 done_word=$2 out=$7/$3 turns=${4:+$7/$4} record=$7/$2_from inputs job
+  shift 4
+  inputs=$({ printf '%s\n' "$@"; cat -- "$1" "$1/final.pt" "$2"/{wav.scp,segments} 2>/dev/null || true; } | cksum)
+  if [[ -f $2/wav.scp && -f $out && ( -z $turns || -f $turns/wav.scp ) && -f $record && $(<"$record") = "$inputs" ]]; then
+    echo "$out: already $done_word" >&2
+    return
+  fi
+  mkdir -p -- "$3"
+  rm -f -- "$record"
+  job=("$3/log/$command.log" bese "$command" --device="${BESE_DEVICE:-auto}" ${turns:+--data-dir="$turns"})
+  if [ "${ngpu:?}" -gt 0 ]; then job=(--gpu 1 "${job[@]}"); fi
+  launch "${job[@]}" ${BESE_SKIP_BAD:+--skip-bad} ${BESE_NO_PIPES:+--no-pipes} "$1" "$2" "$out" "${@:4}"
+  echo "$inputs" >"$record"
+}
+
 # Usage: need_arguments COUNT "$@"     what follows the first COUNT goes to the bese command as it is
 need_arguments() {
   if [ $# -le "$1" ]; then
