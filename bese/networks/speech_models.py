@@ -8,6 +8,7 @@ import json
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ import torch
 from torch import Tensor, nn
 
 from bese.errors import BeseError
+from bese.networks.cpu_convolutions import CpuConvolutions, suits
 
 RATE = 16000
 FAMILIES = {"wavlm": "WavLM", "hubert": "Hubert", "wav2vec2": "Wav2Vec2", "whisper": "Whisper"}
@@ -150,9 +152,9 @@ class SpeechModel(nn.Module):
 
 
 class Wav2VecKin(SpeechModel):
-    convolutions: nn.Module
+    convolutions: Any
     projection: nn.Module
-    positions: nn.Module
+    positions: Any
     norm: nn.Module
 
     def __init__(self, architecture: dict[str, Any]) -> None:
@@ -168,9 +170,21 @@ class Wav2VecKin(SpeechModel):
         config = self._take_parts()
         self.width, self.shift = config.hidden_size, int(np.prod(config.conv_stride))
 
-    def levels(self, waveform: Tensor) -> list[Tensor]:
+    @cached_property
+    def _on_cpu(self) -> CpuConvolutions:
+        """Made once, since these weights are never trained."""
+        return CpuConvolutions(self.convolutions.conv_layers, self.positions.conv)
+
+    def _convolved(self, waveform: Tensor) -> Tensor:
+        plain = waveform.is_cpu and not (torch.compiler.is_compiling() or torch.is_autocast_enabled("cpu"))
+        if plain and suits(self.architecture):
+            frames = _first(self.projection(torch.stack([*map(self._on_cpu.features, waveform)])))
+            return frames + torch.stack([*map(self._on_cpu.positions, frames)])
         frames = _first(self.projection(self.convolutions(waveform).transpose(1, 2)))
-        frames = frames + self.positions(frames)
+        return frames + self.positions(frames)
+
+    def levels(self, waveform: Tensor) -> list[Tensor]:
+        frames = self._convolved(waveform)
         levels, shared = [frames if self.norm_comes_last else self.norm(frames)], dict[str, Tensor]()
         for layer in self.layers:
             outputs = layer(levels[-1], **shared)
