@@ -1,5 +1,6 @@
 """The validation that the trainer is handed: it joins extraction and scoring, which training may not import."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -18,10 +19,12 @@ from bese.scoring.scorer import Scorer
 from bese.scoring.sides import Side
 from bese.speech.hearing import Hearing
 from bese.trials.keys import match_keys
-from bese.trials.lists import read_trials
+from bese.trials.lists import Trials, read_trials
 
+log = logging.getLogger(__name__)
 LONGEST_SECONDS = 10
-FROZEN_SECONDS = 4  # a frozen model's frames are computed once, and each second of them takes up to 1 MB
+# A frozen model's frames are computed once. Each second of them takes up to 1 MB, and tenths of a CPU second.
+FROZEN_SECONDS, FROZEN_UTTERANCES = 4, 240
 
 
 class Validation:
@@ -31,6 +34,8 @@ class Validation:
         if not (folder / "trials").exists():
             raise BeseError(f"{folder}: has no trials to validate on. `bese data trials DIR DIR/trials` makes them.")
         self.trials = read_trials(folder / "trials")
+        if network.encoder.is_frozen:
+            self.trials = _among_fewer(self.trials, FROZEN_UTTERANCES)
         self.labels = self.trials.both_classes()
         model = _as_model(network)
         listener = Listener.of(DataDir(folder), model, ReadPolicy(allow_pipes))
@@ -53,6 +58,19 @@ class Validation:
             Scorer().score(enrol, test, "mls" if found.has_variances else "cosine"), self.labels
         )
         return {"valid_eer": eer, "valid_min_dcf": min_dcf}
+
+
+def _among_fewer(trials: Trials, most: int) -> Trials:
+    """Every trial among at most ``most`` keys. Those are drawn a trial at a time, so that both classes remain."""
+    if len(trials.keys) <= most:
+        return trials
+    rng, labels = np.random.default_rng(0), trials.both_classes()
+    drawn = np.concatenate([rng.permutation(np.flatnonzero(each))[: most // 4] for each in (labels, ~labels)])
+    keys = np.union1d(trials.enrol[drawn], trials.test[drawn])
+    kept = np.isin(trials.enrol, keys) & np.isin(trials.test, keys)
+    enrol, test = (np.searchsorted(keys, side[kept]) for side in (trials.enrol, trials.test))
+    log.info(f"{trials.path}: to save time, validating on the {kept.sum()} trials among {len(keys)} of its utterances.")
+    return Trials([trials.keys[key] for key in keys], enrol, test, labels[kept], trials.path)
 
 
 def _as_model(network: SpeakerNetwork) -> Pipeline:
