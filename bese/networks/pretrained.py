@@ -6,6 +6,7 @@ import torch
 from pydantic import Field, NonNegativeInt, PositiveInt
 from torch import Tensor, nn
 
+from bese.errors import BeseError
 from bese.networks import speech_models
 from bese.networks.encoder import Encoder, EncoderSettings, Encoding, ParameterGroup
 from bese.networks.padding import AlongTime
@@ -22,6 +23,7 @@ class PretrainedSettings(EncoderSettings):
     embedding_dim: int = Field(default=256, ge=2, le=16384)
     model: str = "microsoft/wavlm-base-plus"
     layers: NonNegativeInt | None = None
+    first_level: NonNegativeInt = 0
     model_lr: float = Field(default=0.0, ge=0, le=1)
     anchor: float = Field(default=0.0, ge=0)
     heads: PositiveInt = 64
@@ -48,6 +50,8 @@ class Mhfa(nn.Module, AlongTime):
         super().__init__()
         self.key_mix, self.value_mix = nn.Parameter(torch.zeros(levels)), nn.Parameter(torch.zeros(levels))
         self.keys, self.values = nn.Linear(width, settings.key_dim), nn.Linear(width, settings.value_dim)
+        if settings.value_dim == width:  # a random square map would all but erase some directions
+            nn.init.eye_(self.values.weight)
         self.queries = nn.Linear(settings.key_dim, settings.heads, bias=False)
         self.deviation, self.dropout = settings.deviation, settings.dropout
         self.output_dim = settings.heads * settings.value_dim * (1 + self.deviation)
@@ -59,11 +63,12 @@ class Mhfa(nn.Module, AlongTime):
         for_keys, for_values = mixed.unbind(2)
         # Two linear maps in a row are one, which costs a frame far less. The keys' bias cancels in the softmax.
         logits = nn.functional.linear(for_keys, self.queries.weight @ self.keys.weight, self.queries(self.keys.bias))
-        weights, values = self.time.softmax(logits.float(), 1).transpose(1, 2), self.values(for_values).float()
+        weights = self.time.softmax(logits.float(), 1).transpose(1, 2)  # [batch, heads, frames]
+        if not self.deviation:  # the map is linear, so it can wait until there are fewer rows
+            return self.values(weights @ for_values).float().flatten(1)
+        values = self.values(for_values).float()
         with torch.autocast(frames.device.type, enabled=False):
-            means = weights @ values  # [batch, heads, value_dim]
-            if not self.deviation:
-                return means.flatten(1)
+            means = weights @ values
             deviations = (weights @ values.square() - means.square()).clamp(min=VARIANCE_FLOOR).sqrt()
             return torch.cat([means, deviations], 2).flatten(1)
 
@@ -82,7 +87,9 @@ class Pretrained(Encoder):
         self.speech = speech_models.build(settings.architecture).requires_grad_(False)
         self.speech.layers.requires_grad_(settings.model_lr > 0)
         self.is_frozen, self.samples_per_frame = not settings.model_lr, self.speech.shift
-        self.pooling = Mhfa(1 + len(self.speech.layers), self.speech.width, settings)
+        if settings.first_level > (layers := len(self.speech.layers)):
+            raise BeseError(f"encoder.first_level is {settings.first_level}, but {layers} layers are kept. Lower it.")
+        self.pooling = Mhfa(1 + layers - settings.first_level, self.speech.width, settings)
         self.output = nn.Linear(self.pooling.output_dim, settings.embedding_dim)
         self.pooled_dim = self.pooling.output_dim
         self.levels_dim = self.speech.width + self.pooled_dim
@@ -107,7 +114,7 @@ class Pretrained(Encoder):
         return torch.cat([*map(self._frames, waveform.split(max(1, SAMPLES_PER_CPU_BLOCK // waveform.shape[1])))])
 
     def _frames(self, waveform: Tensor) -> Tensor:
-        return torch.cat(self.speech(waveform), 2)
+        return torch.cat(self.speech(waveform)[self.settings.first_level :], 2)
 
     def encode(self, features: Tensor) -> Encoding:
         frames = self._frames(features) if features.ndim == 2 else features.float()

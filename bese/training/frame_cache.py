@@ -125,7 +125,9 @@ class CachedCorpus(Corpus):
         self.copy_frames, width = network.fixed_frames(torch.zeros(1, samples)).shape[1:]
         # Parsed again, since a default of 15 and a stored 15.0 must give one key.
         distortions = AugmentSettings.model_validate(source.augment.model_dump(exclude=CROP_KEYS)).plain()
-        self.key = digest([VERSION, source.summary(), distortions, cache.plain(), samples, _weights_digest(network)])
+        made_of = [VERSION, source.summary(), distortions, cache.plain(), samples, _weights_digest(network)]
+        skipped = getattr(network.encoder_settings, "first_level", 0)
+        self.key = digest([*made_of, skipped] if skipped else made_of)
         ids = [source.speech.ids[index] for index in self.copies.utterances.tolist()]
         folder = _place_for(f"frames/{self.key}", source.sources.speech, run)
         self.speech = FrameClips(folder, ids, cache.copies * self.copy_frames, width)

@@ -50,7 +50,8 @@ encoder:
   pretrained.dropout: the share of the frames' dimensions that a crop loses in training
   pretrained.heads: of the attention
   pretrained.key_dim: the size of its keys
-  pretrained.value_dim: the size of its values
+  pretrained.value_dim: the size of its values. At the model's own width, they start as its frames
+  pretrained.first_level: the head hears this level and the later ones. Level 0 is the input of the first layer
   pretrained.deviation: each head gives its values' deviation as well as their mean
   pretrained.architecture: filled in from the model's `config.json`
   ivector.ABOUT: The [i-vector](../background/baselines.md#the-i-vector). It goes with the objective [`em`](#em).

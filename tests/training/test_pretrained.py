@@ -10,6 +10,7 @@ import torch
 import bese
 from bese.augment.corpus import Sources
 from bese.errors import BeseError
+from bese.experiments import validation
 from bese.experiments.training import TrainingJob
 from bese.features.options import FbankOptions
 from bese.networks.network import SpeakerNetwork
@@ -17,6 +18,7 @@ from bese.networks.padding import padded
 from bese.networks.pretrained import Mhfa, PretrainedSettings
 from bese.storage.model_file import ModelFile
 from bese.training.world import World
+from bese.trials.lists import read_trials
 from tests import tiny
 from tests.corpus_trees import voice
 
@@ -71,6 +73,22 @@ def test_levels_are_the_hidden_states_of_transformers(tmp_path, family, large):
         states = whole(unit, output_hidden_states=True).hidden_states[:3]
     expected = torch.cat([torch.nn.functional.layer_norm(each, [16]) if large else each for each in states], 2)
     torch.testing.assert_close(network_on(tmp_path).fixed_frames(0.03 * samples), expected, atol=1e-3, rtol=1e-3)
+
+
+@pytest.mark.parametrize("samples", [400, 3333, 8000, 20007])
+@pytest.mark.parametrize("positions", [7, 8])
+def test_the_base_models_own_kernels_give_those_states_at_any_length(tmp_path, samples, positions):
+    kernels = {"conv_dim": [8] * 4, "conv_kernel": [10, 3, 3, 2], "conv_stride": [5, 2, 2, 2]}
+    whole = save_tiny(tmp_path, "Wav2Vec2", num_conv_pos_embeddings=positions, **kernels)
+    audio = torch.nn.functional.layer_norm(torch.randn(2, samples), [samples])
+    with torch.no_grad():
+        expected = torch.cat(whole(audio, output_hidden_states=True).hidden_states[1:3], 2)
+    torch.testing.assert_close(network_on(tmp_path, first_level=1).fixed_frames(audio), expected, atol=1e-3, rtol=1e-3)
+
+
+def test_a_first_level_beyond_the_layers_is_refused(wavlm):
+    with pytest.raises(BeseError, match="first_level is 3, but 2 layers"):
+        network_on(wavlm, first_level=3)
 
 
 def test_whisper_gets_its_own_features_and_pools_alike_at_any_length(tmp_path):
@@ -155,6 +173,8 @@ def test_two_ranks_fine_tune_as_one_does(cli, speech, wavlm, tmp_path):
         process.join()
         assert process.exitcode == 0
     one, two = (tiny.weights(tmp_path / f"{ranks}/final.pt") for ranks in (1, 2))
+    for name in [name for name in one if name.endswith("k_proj.bias")]:
+        del one[name], two[name]  # it cancels in the softmax, so only rounding moves it
     torch.testing.assert_close(two, one, atol=1e-3, rtol=1e-3)
 
 
@@ -231,6 +251,20 @@ def test_the_model_validates_embeds_and_exports_like_any_other(cli, speech, tmp_
         expected, found = bese.load(model).embed(samples, 16000), graph.run(None, {"waveform": samples[None]})
         np.testing.assert_allclose(found[0][0], expected.mean, atol=2e-3)
         np.testing.assert_allclose(found[1][0], expected.variance, rtol=2e-2)
+
+
+def test_a_frozen_model_validates_on_every_trial_among_a_few_utterances(speech, wavlm, monkeypatch):
+    def listed(trials):
+        return {
+            (trials.keys[a], trials.keys[b], same)
+            for a, b, same in zip(trials.enrol, trials.test, trials.labels, strict=True)
+        }
+
+    monkeypatch.setattr(validation, "FROZEN_UTTERANCES", 4)
+    few, whole = validation.Validation(speech, network_on(wavlm), True), read_trials(speech / "trials")
+    keys = {key for key, _ in few.heard}
+    assert len(keys) <= 4 < len(whole.keys) and set(few.labels) == {True, False}
+    assert listed(few.trials) == {trial for trial in listed(whole) if keys >= set(trial[:2])}
 
 
 def test_a_config_cannot_name_code_to_run(wavlm, tmp_path):
