@@ -1,7 +1,7 @@
-"""Does adding two models' scores, weighted without labels, beat the better one? See docs/background/results/joining.md.
+"""Does a model that `bese adapt` joins beat the best of its parts? See docs/background/results/joining.md.
 
-Usage: python benchmarks/joining.py UNLABELLED SPEAKERS CACHE MODEL [OTHER_MODEL ...]
-UNLABELLED is a folder of FLAC files, and SPEAKERS a subset of LibriSpeech. Each other model is joined with the first.
+Usage: python benchmarks/joining.py UNLABELLED SPEAKERS CACHE MODEL OTHER_MODEL...
+UNLABELLED is a folder of FLAC files, and SPEAKERS a subset of LibriSpeech.
 """
 
 import argparse
@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from speaker_sets import by_folder
 
-from bese.adaptation.fit import fit_adapter
+from bese.adaptation.fit import fit_for
 from bese.adaptation.voices import Voices
 from bese.audio.read import read_file
 from bese.audio.spans import joined
@@ -63,26 +63,17 @@ def scores_of(a, b, prior, first, second):
     return mls(a[0][first], a[1][first], b[0][second], b[1][second], prior)
 
 
-def judged(name, args, crops, clips, trials):
-    """Scores, adapted and not: of the trials under each condition, of crop pairs, and of crops from two files."""
-    model = open_model(name)
+def judged(model, args, crops, clips, trials):
+    """Scores, adapted and not: of the trials under each condition, and of crops from two files."""
     stem = args.cache / model.fingerprint
     encoded = cached(stem.with_suffix(".crops"), lambda: model.encode(crops))
     tested = cached(stem.with_suffix(f".{args.speakers.name}"), lambda: {k: model.encode(v) for k, v in clips.items()})
-    voices = Voices.found_in(encoded)
-    adapter = fit_adapter(voices, model.prior_variance)[0]
-    first, second = np.triu_indices(len(crops), 1)
+    adapter = fit_for(model.encoder, Voices.found_in(encoded))[0]
+    files = np.arange(len(crops)) // 2
+    strangers = np.nonzero(files[:, None] < files)
     for kind, apply, prior in (("plain", tuple, model.prior_variance), ("adapted", adapter, adapter.prior)):
         found = {key: scores_of(*(apply(tested[each]) for each in SIDES[key]), prior, *trials) for key in SIDES}
-        among, same = scores_of(apply(encoded), apply(encoded), prior, first, second), first // 2 == second // 2
-        yield kind, found | {"pairs": among[same], "strangers": among[~same]}
-
-
-def weightings(parts):
-    """Equal after standardising, and Fisher's direction from crop pairs to strangers."""
-    pairs, strangers = (np.stack([part[key] for part in parts]) for key in ("pairs", "strangers"))
-    fisher = np.linalg.solve(np.cov(pairs) + np.cov(strangers), pairs.mean(1) - strangers.mean(1))
-    return {"equal": 1 / strangers.std(1), "Fisher": fisher.clip(0)}
+        yield kind, found | {"strangers": scores_of(apply(encoded), apply(encoded), prior, *strangers)}
 
 
 def main():
@@ -105,20 +96,23 @@ def main():
     def eer(scores):
         return eer_and_min_dcf(scores, labels)[0]
 
-    models = []
-    for name in args.models:
-        models.append(dict(judged(name, args, crops, clips, trials)))
-        for kind, found in models[-1].items():
+    models = [open_model(name) for name in args.models]
+    parts = [dict(judged(model, args, crops, clips, trials)) for model in models]
+    for name, part in zip(args.models, parts, strict=True):
+        for kind, found in part.items():
             print(f"{name}, {kind}:", *(f"{key} {eer(found[key]):.2f}" for key in SIDES), flush=True)
-    for name, other in zip(args.models[1:], models[1:], strict=True):
-        parts = models[0]["adapted"], other["adapted"]
-        for how, weights in weightings(parts).items():
-            print(f"Joined with {name}, {how} weights, and the difference from the best single row:")
-            for key in SIDES:
-                best = min((found[key] for model in (models[0], other) for found in model.values()), key=eer)
-                both = paired_difference(best, weights @ [part[key] for part in parts], labels, sides, 0.05)
-                change, (low, high) = both["difference"]["eer"], both["difference"]["eer_interval"]
-                print(f"  {key} {both['b']['eer']:.2f}, {change:+.2f} [{low:+.2f}, {high:+.2f}]")
+    adapted = [part["adapted"] for part in parts]
+    together = {
+        "Joined": dict(judged(models[0].joined_with(models[1:]), args, crops, clips, trials))["adapted"],
+        "Standardised and added": {key: sum(each[key] / each["strangers"].std() for each in adapted) for key in SIDES},
+    }
+    for name, scores in together.items():
+        print(f"{name}, and the difference from the best single row:")
+        for key in SIDES:
+            best = min((found[key] for part in parts for found in part.values()), key=eer)
+            both = paired_difference(best, scores[key], labels, sides, 0.05)
+            change, (low, high) = both["difference"]["eer"], both["difference"]["eer_interval"]
+            print(f"  {key} {both['b']['eer']:.2f}, {change:+.2f} [{low:+.2f}, {high:+.2f}]")
 
 
 if __name__ == "__main__":

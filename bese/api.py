@@ -14,6 +14,7 @@ from bese import plugins, starter
 from bese.adaptation.adapt import DEFAULT_HOURS
 from bese.audio.inputs import several
 from bese.embeddings.one import Embedding
+from bese.errors import BeseError
 from bese.model.loading import open_model, save_model, wrap_callable
 from bese.model.pipeline import Pipeline
 from bese.outputs import MODEL, check_output
@@ -167,16 +168,20 @@ class Model:
         hours: float = DEFAULT_HOURS,
         false_accepts: float = 0.01,
         diarize: bool = False,
+        join: Sequence[Model] = (),
     ) -> Model:
         """A new model, fitted to at most `hours` of unlabelled audio. It accepts `false_accepts` of strangers.
 
-        `diarize` first parts the speakers of conversations.
+        `diarize` first parts the speakers of conversations. The models in `join` become parts of the new one.
 
         >>> model.adapt("calls/").save("adapted.pt")
         """
         from bese.tasks import adapt
 
-        adapted, summary = adapt.adapt(self._pipeline, recordings, hours, Reading(sample_rate), false_accepts, diarize)
+        if not isinstance(join, Sequence) or not all(isinstance(each, Model) for each in join):
+            raise BeseError(f"join is {join!r}. Give a list of models from bese.load.")
+        model = self._pipeline.joined_with([each._pipeline for each in join])
+        adapted, summary = adapt.adapt(model, recordings, hours, Reading(sample_rate), false_accepts, diarize)
         log.info(summary.describe())
         return Model(adapted)
 

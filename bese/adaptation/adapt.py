@@ -4,9 +4,10 @@ import logging
 from dataclasses import dataclass, replace
 
 from bese.adaptation.crops import CropPairs
-from bese.adaptation.fit import expected_eers, fit_adapter
+from bese.adaptation.fit import expected_eers, fit_for
 from bese.adaptation.strangers import operating_point_for
 from bese.adaptation.voices import Voices
+from bese.model.joined import JoinedEncoder
 from bese.model.pipeline import Pipeline
 from bese.scoring.impostors import DEFAULT_RATE, OperatingPoint
 
@@ -27,6 +28,7 @@ class Summary:
     eer_before: float | None = None
     eer_after: float | None = None
     point: OperatingPoint | None = None
+    encoders: int = 1
 
     def describe(self) -> str:
         lines = [
@@ -38,7 +40,12 @@ class Summary:
         elif self.need < 0.5:
             lines.append("The encoder is already at home on this audio, so the model stays near the unadapted one.")
         lines.append(f"Mismatch {self.mismatch:.2f}; adapted at {self.need * self.trust:.0%} of full strength.")
-        if self.eer_before is None:
+        if self.encoders > 1:
+            lines.append(
+                f"Joined {self.encoders} encoders. Crops of one recording cannot show what that gains, "
+                "so check on labelled trials if you can."
+            )
+        elif self.eer_before is None:
             lines.append("There are too few speakers to estimate the gain.")
         else:
             lines.append(
@@ -60,12 +67,16 @@ def _threshold_lines(point: OperatingPoint | None) -> list[str]:
 
 
 def adapted(model: Pipeline, pairs: CropPairs, false_accepts: float = DEFAULT_RATE) -> tuple[Pipeline, Summary]:
-    voices, prior = Voices.found_in(pairs.crops), model.encoder.prior_variance
+    voices, encoder = Voices.found_in(pairs.crops), model.encoder
     if voices.warning:
         log.warning(f"{pairs.name}: {voices.warning}")
-    adapter, domain = fit_adapter(voices, prior)
+    adapter, domain = fit_for(encoder, voices)
     used = pairs.name, pairs.recordings, pairs.seconds / 60, len(voices.clusters), voices.speakers
-    summary = Summary(*used, domain.mismatch, domain.need, domain.trust, *expected_eers(voices, prior) or ())
-    point = operating_point_for(adapter, voices, pairs, prior, false_accepts)
+    summary = Summary(*used, domain.mismatch, domain.need, domain.trust)
+    if isinstance(encoder, JoinedEncoder):
+        summary = replace(summary, encoders=len(encoder.encoders))
+    elif eers := expected_eers(voices, encoder.prior_variance):
+        summary = replace(summary, eer_before=eers[0], eer_after=eers[1])
+    point = operating_point_for(adapter, voices, pairs, lambda some: fit_for(encoder, some)[0], false_accepts)
     model = model.with_adapter(adapter, {name: value for name, value in vars(summary).items() if name != "point"})
     return replace(model, operating_point=None if point is None else point.to_dict()), replace(summary, point=point)

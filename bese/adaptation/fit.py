@@ -1,11 +1,15 @@
 """From crop pairs to an adapter, and an estimate of what it gains."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bese.adaptation.axes import Domain
 from bese.adaptation.variance import fit_variance
 from bese.adaptation.voices import Voices
 from bese.model.adapter import Adapter
+from bese.model.encoder import Encoder
+from bese.model.joined import AnyAdapter, JoinedAdapters, JoinedEncoder
 from bese.scoring.methods import cosine, mls
 from bese.scoring.metrics import eer_and_min_dcf
 
@@ -13,6 +17,18 @@ FOLDS, FEWEST_SPEAKERS = 3, 10
 TARGETS, NONTARGETS = 3000, 6000
 # An encoder's variances may come without a prior. One this many times as wide stands for none.
 FLAT_PRIOR = 1e3
+
+
+def fit_for(encoder: Encoder, voices: Voices) -> tuple[AnyAdapter, Domain]:
+    """Joined encoders share the clusters, and are each fitted as if alone. The domain is that of the least at home."""
+    if not isinstance(encoder, JoinedEncoder):
+        return fit_adapter(voices, encoder.prior_variance)
+    fitted = [
+        fit_adapter(replace(voices, crops=place.of(voices.crops)), each.prior_variance)
+        for each, place in zip(encoder.encoders, encoder.places, strict=True)
+    ]
+    adapters, domains = zip(*fitted, strict=True)
+    return JoinedAdapters(adapters, encoder.places), max(domains, key=lambda each: each.mismatch)
 
 
 def fit_adapter(voices: Voices, prior: np.ndarray | None) -> tuple[Adapter, Domain]:

@@ -1,15 +1,16 @@
 """How strangers score under an adapter, judged with no label. Speakers that it was fitted to would score too low."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
 from bese.adaptation.crops import CropPairs
-from bese.adaptation.fit import fit_adapter
 from bese.adaptation.voices import Voices
 from bese.embeddings.many import Embeddings
-from bese.model.adapter import Adapter, Encoded
+from bese.model.adapter import Encoded
+from bese.model.joined import AnyAdapter
 from bese.scoring.impostors import Impostors, OperatingPoint
 from bese.scoring.linkage import joins_of
 from bese.scoring.pairs import paired_scores, steady_method
@@ -20,17 +21,18 @@ MOST_RECORDINGS, MOST_OF_A_CLUSTER = 500, 6
 # Clusters whose mean score so few strangers reach are taken for one speaker, whom clustering has split.
 SPLIT_RATE = 0.003
 LEAST_STEP, MOST_STEPS = 0.1, 40
+Fit = Callable[[Voices], AnyAdapter]
 
 
 def operating_point_for(
-    adapter: Adapter, voices: Voices, pairs: CropPairs, prior: np.ndarray | None, false_accepts: float
+    adapter: AnyAdapter, voices: Voices, pairs: CropPairs, fit: Fit, false_accepts: float
 ) -> OperatingPoint | None:
-    """``prior`` is the encoder's. None if there are too few speakers."""
+    """``fit`` gave the adapter. None if there are too few speakers."""
     if voices.speakers < FEWEST_SPEAKERS:
         return None
     recordings, firsts = recordings_of(voices, pairs.sources)
     clusters = voices.clusters[firsts]
-    scores, method = _held_out_scores(voices, prior, recordings, firsts)
+    scores, method = _held_out_scores(voices, fit, recordings, firsts)
     if (impostors := impostors_between(scores, clusters, pairs.sources[firsts], method)) is None:
         return None
     impostors = replace(impostors, speakers=min(impostors.speakers, voices.speakers))
@@ -68,14 +70,12 @@ def recordings_of(voices: Voices, sources: np.ndarray) -> tuple[Encoded, np.ndar
     return Encoded(shares @ crops.mean, variance, durations), firsts[chosen]
 
 
-def embedded(adapter: Adapter, recordings: Encoded) -> Embeddings:
+def embedded(adapter: AnyAdapter, recordings: Encoded) -> Embeddings:
     means, variances = adapter(recordings)
     return Embeddings("The audio", list(map(str, range(len(means)))), means, variances, prior_variance=adapter.prior)
 
 
-def _held_out_scores(
-    voices: Voices, prior: np.ndarray | None, recordings: Encoded, firsts: np.ndarray
-) -> tuple[np.ndarray, str]:
+def _held_out_scores(voices: Voices, fit: Fit, recordings: Encoded, firsts: np.ndarray) -> tuple[np.ndarray, str]:
     """Every two recordings, under an adapter that was fitted to neither's cluster."""
     count = min(FOLDS, voices.clusters.max() + 1)
     folds, method = voices.folds(count), ""
@@ -83,7 +83,7 @@ def _held_out_scores(
     scores, waiting = np.zeros((len(firsts),) * 2), np.ones(len(first), bool)
     for left_out in combinations(range(count), 2):
         held = np.isin(folds, left_out)
-        found = embedded(fit_adapter(voices.only(~held), prior)[0], recordings)
+        found = embedded(fit(voices.only(~held)), recordings)
         method, now = method or steady_method(found), waiting & held[firsts][first] & held[firsts][second]
         scores[first[now], second[now]] = paired_scores(method, found, found, first[now], second[now])
         waiting &= ~now

@@ -18,9 +18,10 @@ from bese.cli.parsing import (
     probability,
     reading_of,
 )
-from bese.cli.paths import Output, source
+from bese.cli.paths import Output, model_source, source
 from bese.cli.scores import EMBEDDINGS_HELP
 from bese.errors import BeseError
+from bese.model_paths import looks_like_model
 from bese.outputs import MODEL
 
 log = logging.getLogger(__name__)
@@ -30,6 +31,9 @@ def add_commands(commands: Commands) -> None:
     details = "It reads no labels. Half an hour from tens of speakers is a good start."
     parser = command(commands, "adapt", adapt, "fit a model, ours or another toolkit's, to your own audio", details)
     add_model(parser)
+    others = "more models to join with it; --family and the like are for MODEL alone"
+    parser.add_argument("others", metavar="OTHER_MODEL", nargs="*", type=model_source, default=[], help=others)
+    parser.lacks_model = lambda words: len(words) == 2 and not looks_like_model(words[0])
     parser.add_argument("data", metavar="DATA", type=source, help="a data dir, or a folder of audio")
     parser.add_argument(
         "out", metavar="OUT", type=Output(MODEL), help="a file such as adapted.pt, or a folder for final.pt"
@@ -77,14 +81,15 @@ def _share(text: str) -> float:
 
 
 def adapt(args: argparse.Namespace) -> None:
-    from bese.model.loading import save_model
+    from bese.model.loading import open_model, save_model
     from bese.scoring.plda_chain import is_plda
     from bese.tasks import adapt as task
 
     if is_plda(args.model):
         raise BeseError(f"{args.model}: is a PLDA. Use `bese plda adapt`, with the same arguments.")
     settings = args.hours, reading_of(args), args.false_accepts, args.diarize
-    adapted, summary = task.adapt(model_of(args), args.data, *settings)
+    model = model_of(args).joined_with([open_model(each).on(args.device) for each in args.others])
+    adapted, summary = task.adapt(model, args.data, *settings)
     save_model(adapted, out := MODEL.place(args.out))
     print(summary.describe())
     print(f"Wrote {out}.")

@@ -1,6 +1,7 @@
 """Writing a small ONNX graph by hand, for what torch cannot export: shapes that depend on the data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,16 @@ class Builder:
         self.nodes: list[onnx.NodeProto] = []
         self.constants: list[onnx.TensorProto] = []
         self.parts: dict[str, onnx.ModelProto] = {}
+        self._prefix = ""
+
+    @contextmanager
+    def naming_parts(self, prefix: str) -> Iterator[None]:
+        """Keeps the parts of one encoder from those of another."""
+        self._prefix = prefix
+        try:
+            yield
+        finally:
+            self._prefix = ""
 
     def _name(self, value: Any) -> str:
         if isinstance(value, str):
@@ -47,7 +58,7 @@ class Builder:
         self, name: str, graph: Graph, inputs: Mapping[str, str], outputs: Sequence[str] | None = None
     ) -> list[str]:
         """What ``graph.run`` gives. The graph becomes a part, which can be found again by its ``name``."""
-        model = onnx.load_from_string(graph.data)
+        model, name = onnx.load_from_string(graph.data), self._prefix + name
         model.ir_version = max(model.ir_version, 4)
         for ports, wanted in ((model.graph.input, inputs), (model.graph.output, outputs)):
             for at in reversed(range(len(ports))):  # old graphs list their weights as inputs

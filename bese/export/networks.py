@@ -8,6 +8,7 @@ from onnx import helper
 
 from bese.export.builder import Builder
 from bese.model.adapter import FRAME_SECONDS, TINY, Adapter
+from bese.model.joined import JoinedAdapters
 from bese.model.pipeline import Pipeline
 from bese.storage.export_file import ports_of
 
@@ -16,7 +17,9 @@ def network_graph(model: Pipeline) -> tuple[onnx.ModelProto, dict[str, Any]]:
     """The graph, and the metadata by which its encoder is found in it again."""
     op, encoder = Builder(), model.encoder
     (results, described), parts = encoder.nodes(op, "waveform"), op.parts
-    if model.adapter is not None:
+    if isinstance(model.adapter, JoinedAdapters):
+        results = _joined_nodes(op, model.adapter, model.sample_rate, results)
+    elif model.adapter is not None:
         results = _adapter_nodes(op, model.adapter, model.sample_rate, *results)
     outputs = ["mean", "variance"][: len(results)]
     op.nodes += [helper.make_node("Identity", [result], [name]) for result, name in zip(results, outputs, strict=True)]
@@ -29,6 +32,14 @@ def network_graph(model: Pipeline) -> tuple[onnx.ModelProto, dict[str, Any]]:
         ir_version=max(8, *(part.ir_version for part in parts.values())),
     )
     return whole, {"encoder": described, "parts": {name: ports_of(part.graph) for name, part in parts.items()}}
+
+
+def _joined_nodes(op: Builder, adapters: JoinedAdapters, rate: int, joined: list[str]) -> list[str]:
+    results = []
+    for adapter, (columns, has_variance) in adapters:
+        own = (op("Slice", each, [columns.start], [columns.stop], [1]) for each in joined[: 1 + has_variance])
+        results.append(_adapter_nodes(op, adapter, rate, *own))
+    return [op("Concat", *each, axis=1) for each in zip(*results, strict=True)]
 
 
 def _adapter_nodes(op: Builder, adapter: Adapter, rate: int, mean: str, variance: str | None = None) -> list[str]:

@@ -25,7 +25,7 @@ def export_onnx(model: Pipeline, path: Path) -> None:
         "calibration": model.calibration,
         "operating_point": model.operating_point,
         "training": model.training,
-        "adapter": None if adapter is None else {name: each.tolist() for name, each in vars(adapter).items()},
+        "adapter": None if adapter is None else {name: each.tolist() for name, each in adapter.arrays().items()},
     }
     write_header(graph, header | described)
     if graph.ByteSize() > MOST_BYTES:

@@ -59,6 +59,9 @@ class Adapter:
         # A speaker's direction says who it is, and the length is made what the model expects.
         return self.direction(encoded.mean) * np.sqrt((self.prior + variance).sum(1, keepdims=True)), variance
 
+    def arrays(self) -> dict[str, np.ndarray]:
+        return dict(vars(self))
+
     def direction(self, mean: np.ndarray) -> np.ndarray:
         return unit((unit(mean) - self.centre) @ self.axes)
 

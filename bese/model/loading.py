@@ -19,6 +19,7 @@ from bese.model.encoder import Encoder
 from bese.model.exported import ExportedEncoder, NetworkDescription
 from bese.model.foreign import ForeignEncoder, GraphRunner
 from bese.model.graph import Graph
+from bese.model.joined import AnyAdapter, JoinedAdapters, JoinedEncoder, under
 from bese.model.pipeline import Pipeline, fingerprint_of
 from bese.model.recognising import recognised
 from bese.model_paths import existing_model, is_onnx, published_features
@@ -28,7 +29,8 @@ from bese.storage import array_files, export_file
 
 log = logging.getLogger(__name__)
 # Version 1 is one of our networks alone, as training writes it. Version 2 has an adapter, or an encoder of graphs.
-FORMAT, VERSION = "bese-model", 2
+# Version 3 joins several encoders. A model is written in the first version that can hold it.
+FORMAT, VERSION, JOINED_VERSION = "bese-model", 2, 3
 SAME_ENCODER_COSINE = 0.999
 Function = Callable[[Any], Any]
 Features = Mapping[str, Any] | None
@@ -65,12 +67,12 @@ def wrap_callable(
 
 def save_model(model: Pipeline, path: Path) -> None:
     content = model.encoder.content()
-    has_tensors = "base" in content
+    has_tensors = any("base" in each for each in (content, *content.get("joined", {}).values()))
     if has_tensors and model.adapter is None:
         content = content["base"]
     else:
-        adapter = None if model.adapter is None else vars(model.adapter)
-        content = {"format": FORMAT, "version": VERSION, **content, "adapter": adapter}
+        adapter = None if model.adapter is None else model.adapter.arrays()
+        content = {**_header(model), **content, "adapter": adapter}
         content["base_fingerprint"] = model.base_fingerprint
     if has_tensors:
         from bese.storage import torch_files
@@ -81,9 +83,13 @@ def save_model(model: Pipeline, path: Path) -> None:
 
 def model_facts(model: Pipeline) -> dict[str, Any]:
     """For `bese info`."""
-    header, own = {"format": FORMAT, "version": VERSION, "adapted": model.adapter is not None}, model.encoder.facts()
+    header, own = {**_header(model), "adapted": model.adapter is not None}, model.encoder.facts()
     facts = own if "format" in own and model.adapter is None else header | own | header
     return facts | _records(model) | {"dim": model.encoder.dim}
+
+
+def _header(model: Pipeline) -> dict[str, Any]:
+    return {"format": FORMAT, "version": JOINED_VERSION if isinstance(model.encoder, JoinedEncoder) else VERSION}
 
 
 def _records(model: Pipeline) -> dict[str, Any]:
@@ -132,7 +138,7 @@ def _open(path: Path, given: dict[str, Any], function: Function | None) -> Pipel
     if is_onnx(path):
         return _open_graph(path, given)
     _refuse_settings(path, given)
-    content = array_files.load(path, FORMAT, VERSION)
+    content = array_files.load(path, FORMAT, JOINED_VERSION)
     with _building(path):
         return _assembled(_encoder_in(content, path, function), content)
 
@@ -170,19 +176,34 @@ def _calling(function: Function, settings: FamilySettings) -> ForeignEncoder:
 
 
 def _assembled(encoder: Encoder, content: dict[str, Any]) -> Pipeline:
-    adapter = None if content.get("adapter") is None else Adapter(**content["adapter"])
-    if adapter is not None and adapter.axes.shape != (encoder.dim, encoder.dim):
-        raise ValueError("its adapter does not fit its encoder")
+    adapter = None if content.get("adapter") is None else _adapter_of(encoder, content["adapter"])
     fingerprint = content["fingerprint"] or encoder.facts()["fingerprint"]
     base, decisions = content.get("base_fingerprint", fingerprint), content.get("operating_point")
     return Pipeline(encoder, fingerprint, base, adapter, content["training"], content["calibration"], decisions)
 
 
+def _adapter_of(encoder: Encoder, arrays: dict[str, Any]) -> AnyAdapter:
+    if isinstance(encoder, JoinedEncoder):
+        adapters = [_fitting(each, under(number, arrays)) for number, each in enumerate(encoder.encoders)]
+        return JoinedAdapters(adapters, encoder.places)
+    return _fitting(encoder, arrays)
+
+
+def _fitting(encoder: Encoder, arrays: dict[str, Any]) -> Adapter:
+    if (adapter := Adapter(**arrays)).axes.shape != (encoder.dim, encoder.dim):
+        raise ValueError("its adapter does not fit its encoder")
+    return adapter
+
+
 def _encoder_in(content: dict[str, Any], source: Path, function: Function | None) -> Encoder:
+    if (joined := content.get("joined")) is not None:
+        return JoinedEncoder(
+            [_encoder_in(each, source, function if _lacks_graph(each) else None) for each in joined.values()]
+        )
     if (foreign := content.get("foreign")) is not None:
         if function is not None:
             return _given_again(function, foreign, source)
-        if foreign["graph"] is None:
+        if _lacks_graph(content):
             raise BeseError(
                 f"{source}: does not hold its encoder, which could not be turned into a graph. "
                 "Open it from Python, with bese.load(path, encoder=...)."
@@ -199,6 +220,10 @@ def _encoder_in(content: dict[str, Any], source: Path, function: Function | None
     return TrainedEncoder(file.network, str(source))
 
 
+def _lacks_graph(content: dict[str, Any]) -> bool:
+    return content.get("foreign") is not None and content["foreign"]["graph"] is None
+
+
 def _graph_of(array: np.ndarray, source: Path) -> Graph:
     from bese.storage.onnx_files import parse_graph
 
@@ -206,6 +231,8 @@ def _graph_of(array: np.ndarray, source: Path) -> Graph:
 
 
 def _encoder_of(described: dict[str, Any], parts: dict[str, Graph], name: str) -> Encoder:
+    if "joined" in described:
+        return JoinedEncoder([_encoder_of(each, under(key, parts), name) for key, each in described["joined"].items()])
     if "network" in described:
         return ExportedEncoder(parse_settings(NetworkDescription, described["network"], name), parts, name)
     settings, probe = family_settings(described["front_end"], name), np.array(described["probe"], np.float32)

@@ -12,8 +12,9 @@ from bese.embeddings.many import Embeddings
 from bese.errors import BeseError
 from bese.features.options import FbankOptions
 from bese.features.stored import shortest_samples
-from bese.model.adapter import Adapter, Encoded, durations
+from bese.model.adapter import Encoded, durations
 from bese.model.encoder import Encoder, Vectors
+from bese.model.joined import AnyAdapter, JoinedEncoder
 from bese.scoring.impostors import OperatingPoint, guessed_impostors
 from bese.scoring.profile import Profile
 from bese.speech.hearing import Hearing, hear
@@ -39,7 +40,7 @@ class Pipeline:
     encoder: Encoder
     fingerprint: str  # of all that decides the embeddings
     base_fingerprint: str  # of the encoder alone
-    adapter: Adapter | None = None
+    adapter: AnyAdapter | None = None
     training: dict[str, Any] = field(default_factory=dict)  # each stage's conf, steps and data
     calibration: dict[str, Any] | None = None
     operating_point: dict[str, Any] | None = None
@@ -92,12 +93,21 @@ class Pipeline:
     def on(self, device: str, job: int = 0) -> "Pipeline":
         return replace(self, encoder=self.encoder.on(device, job))
 
-    def with_adapter(self, adapter: Adapter, account: dict[str, Any]) -> "Pipeline":
+    def with_adapter(self, adapter: AnyAdapter, account: dict[str, Any]) -> "Pipeline":
         """An earlier adapter is replaced. What it decided by is dropped, since the scores change."""
         fingerprint = fingerprint_of(
-            self.base_fingerprint.encode(), *(each.tobytes() for each in vars(adapter).values())
+            self.base_fingerprint.encode(), *(each.tobytes() for each in adapter.arrays().values())
         )
         return Pipeline(self.encoder, fingerprint, self.base_fingerprint, adapter, {**self.training, "adapt": account})
+
+    def joined_with(self, others: Sequence["Pipeline"]) -> "Pipeline":
+        """Their encoders, to be adapted together."""
+        bases = [each.base_fingerprint for each in (self, *others)]
+        for number, other in enumerate(others, 1):
+            if other.base_fingerprint in bases[:number]:
+                raise BeseError(f"{other.encoder.name}: has the encoder of another of the models. Give each one once.")
+        base = fingerprint_of(*map(str.encode, bases))
+        return Pipeline(JoinedEncoder([each.encoder for each in (self, *others)]), base, base) if others else self
 
     def need_audio(self) -> None:
         if not self.encoder.takes_audio:

@@ -15,13 +15,15 @@ if TYPE_CHECKING:
     import onnx
 
 # Version 1 has no "parts" and "encoder", so it can only be run whole, as another toolkit's graph is.
-FORMAT, VERSION = "bese-onnx", 2
+# Version 3 is written only for joined encoders.
+FORMAT, VERSION, JOINED_VERSION = "bese-onnx", 2, 3
 NETWORK_PREFIX = "network/"
 PLAIN_TEXT = ("format", "model", "base_model")
 
 
 def write_header(model: onnx.ModelProto, header: dict[str, Any]) -> None:
-    for key, value in {"format": FORMAT, "version": VERSION, **header}.items():
+    version = JOINED_VERSION if "joined" in header["encoder"] else VERSION
+    for key, value in {"format": FORMAT, "version": version, **header}.items():
         model.metadata_props.add(key=key, value=value if key in PLAIN_TEXT else json.dumps(value))
 
 
@@ -30,7 +32,7 @@ def read_header(model: onnx.ModelProto, path: Path) -> dict[str, Any] | None:
     texts = {each.key: each.value for each in model.metadata_props}
     if texts.get("format") != FORMAT or texts.get("version") == "1":
         return None
-    check_format(path, {"format": FORMAT, "version": int(texts["version"])}, FORMAT, VERSION)
+    check_format(path, {"format": FORMAT, "version": int(texts["version"])}, FORMAT, JOINED_VERSION)
     records = ("encoder", "parts", "adapter", "training", "calibration", "operating_point")
     return {key: texts[key] for key in PLAIN_TEXT} | {key: json.loads(texts[key]) for key in records}
 

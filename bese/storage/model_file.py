@@ -19,7 +19,7 @@ from bese.settings import parse_settings
 from bese.storage import torch_files
 
 FORMAT, VERSION = "bese-model", 1
-ADAPTED_VERSION = 2  # of the models that model/loading.py writes
+NEWEST_VERSION = 3  # of the models that model/loading.py writes
 
 
 def _architecture(network: SpeakerNetwork) -> dict[str, Any]:
@@ -78,8 +78,8 @@ class ModelFile:
     def load(cls, path: Path) -> "ModelFile":
         """A model that can be trained further. ``open_model`` takes the other kinds too."""
         path = existing_model(path)
-        content = None if is_onnx(path) or path.is_dir() else torch_files.load(path, FORMAT, ADAPTED_VERSION)
-        if content is None or content["version"] == ADAPTED_VERSION:
+        content = None if is_onnx(path) or path.is_dir() else torch_files.load(path, FORMAT, NEWEST_VERSION)
+        if content is None or content["version"] > VERSION:
             raise BeseError(
                 f"{path}: is an adapted or foreign model, which cannot be trained. "
                 "Give a model from stage 3 or 4, or use `bese adapt`."

@@ -26,7 +26,7 @@ def recordings(counts, seed, seconds=(2, 5)):
 def fitted(crops):
     pairs = CropPairs.of(crops, "drawn")
     adapter = fit_adapter(voices := Voices.found_in(pairs.crops), None)[0]
-    return adapter, operating_point_for(adapter, voices, pairs, None, 0.01)
+    return adapter, operating_point_for(adapter, voices, pairs, lambda some: fit_adapter(some, None)[0], 0.01)
 
 
 def false_accepts(adapter, point, seconds=(2, 5)):

@@ -95,7 +95,7 @@ def test_an_export_of_version_1_is_run_whole_and_a_later_one_is_refused(tmp_path
     onnx.save(model, path)
     assert open_model(path).encoder.settings.family == "waveform"
     np.testing.assert_allclose(bese.load(path).embed(CLIPS["plain"], 16000).mean, wanted, atol=1e-3)
-    for version, words in (("3", "Upgrade BESE"), ("2", "copy the file again")):
+    for version, words in (("4", "Upgrade BESE"), ("2", "copy the file again")):
         onnx.helper.set_model_props(model, {"format": "bese-onnx", "version": version})
         onnx.save(model, path)
         with pytest.raises(bese.BeseError, match=words):
