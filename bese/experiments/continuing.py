@@ -21,6 +21,7 @@ Kind = TypeVar("Kind", bound=Conf)
 def _own_conf(model: ModelFile) -> dict[str, Any]:
     """What trained it, less any use of labels."""
     values = dict(model.training.get("front", {}).get("conf", {}))
+    values.pop("encoder", None)  # the model's own settings are those, completed
     if values and values["objective"]["type"] == "supervised":
         values["objective"] = {**values["objective"], "type": "aprot"}
     if values and values["objective"].get("labels"):

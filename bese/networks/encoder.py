@@ -28,6 +28,10 @@ class EncoderSettings(Settings):
         """With whatever must be looked up before the first training, so that the model file can stand alone."""
         return self
 
+    def trained_on_copies(self, seconds: float) -> "EncoderSettings":
+        """For an encoder whose frozen part training sees only through cached copies of that length."""
+        return self
+
 
 class Encoding(NamedTuple):
     """What an encoder returns."""

@@ -24,6 +24,7 @@ class PretrainedSettings(EncoderSettings):
     model: str = "microsoft/wavlm-base-plus"
     layers: NonNegativeInt | None = None
     first_level: NonNegativeInt = 0
+    window_seconds: float | None = Field(default=None, ge=0.4, le=30)
     model_lr: float = Field(default=0.0, ge=0, le=1)
     anchor: float = Field(default=0.0, ge=0)
     heads: PositiveInt = 64
@@ -38,6 +39,9 @@ class PretrainedSettings(EncoderSettings):
     def completed(self) -> "PretrainedSettings":
         architecture = self.architecture or speech_models.read_architecture(self.model, self.layers)
         return self.model_copy(update={"architecture": architecture})
+
+    def trained_on_copies(self, seconds: float) -> "PretrainedSettings":
+        return self.model_copy(update={"window_seconds": self.window_seconds or seconds})
 
 
 class Mhfa(nn.Module, AlongTime):
@@ -114,6 +118,17 @@ class Pretrained(Encoder):
         return torch.cat([*map(self._frames, waveform.split(max(1, SAMPLES_PER_CPU_BLOCK // waveform.shape[1])))])
 
     def _frames(self, waveform: Tensor) -> Tensor:
+        """Attention makes frames depend on the clip's length, unless every window has one length."""
+        if self.settings.window_seconds is None:
+            return self._levels(waveform)
+        (batch, samples), window = waveform.shape, round(self.settings.window_seconds * speech_models.RATE)
+        places = torch.arange((samples + window - 1) // window * window, device=waveform.device)
+        filled = waveform[:, places % torch.ones_like(waveform[0], dtype=torch.int64).sum()]  # an export needs a tensor
+        frames = self._levels(filled.reshape(-1, window))
+        unfilled = (frames.shape[1] * samples + window - 1) // window
+        return frames.reshape(batch, -1, frames.shape[2])[:, torch.arange(unfilled, device=frames.device)]
+
+    def _levels(self, waveform: Tensor) -> Tensor:
         return torch.cat(self.speech(waveform)[self.settings.first_level :], 2)
 
     def encode(self, features: Tensor) -> Encoding:

@@ -106,6 +106,12 @@ def _weights_digest(network: SpeakerNetwork) -> str:
     return content.hexdigest()
 
 
+def _shaping(network: SpeakerNetwork, seconds: float) -> list[float]:
+    """The settings that make a copy's frames other than all levels of it, heard whole."""
+    skipped, window = (getattr(network.encoder_settings, key, None) for key in ("first_level", "window_seconds"))
+    return [each for each in (skipped, window != seconds and window) if each]
+
+
 def _place_for(name: str, speech: Path, run: Path) -> Path:
     """In the pack, where all runs find it. Else with this run, or with the run whose folder this one's lies in."""
     if is_pack(speech) and ((speech / name).is_dir() or os.access(speech, os.W_OK)):
@@ -126,8 +132,7 @@ class CachedCorpus(Corpus):
         # Parsed again, since a default of 15 and a stored 15.0 must give one key.
         distortions = AugmentSettings.model_validate(source.augment.model_dump(exclude=CROP_KEYS)).plain()
         made_of = [VERSION, source.summary(), distortions, cache.plain(), samples, _weights_digest(network)]
-        skipped = getattr(network.encoder_settings, "first_level", 0)
-        self.key = digest([*made_of, skipped] if skipped else made_of)
+        self.key = digest([*made_of, *_shaping(network, samples / source.fbank.sample_frequency)])
         ids = [source.speech.ids[index] for index in self.copies.utterances.tolist()]
         folder = _place_for(f"frames/{self.key}", source.sources.speech, run)
         self.speech = FrameClips(folder, ids, cache.copies * self.copy_frames, width)

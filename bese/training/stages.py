@@ -81,6 +81,9 @@ def front_trainer(
     if init is None:
         encoder = conf.encoder.completed()
         corpus = Corpus(sources, with_overrides(fbank, conf), conf.augment, encoder.speech_detector)
+        if conf.cache.copies:
+            samples = corpus.fbank.samples_for(corpus.fbank.frames_in(conf.cache.seconds))
+            encoder = encoder.trained_on_copies(samples / corpus.fbank.sample_frequency)
         torch.manual_seed(conf.seed)
         network = SpeakerNetwork(corpus.fbank, encoder, takes_audio=corpus.takes_audio)
         network.encoder.load_pretrained()

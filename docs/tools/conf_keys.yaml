@@ -51,6 +51,7 @@ encoder:
   pretrained.heads: of the attention
   pretrained.key_dim: the size of its keys
   pretrained.value_dim: the size of its values. At the model's own width, they start as its frames
+  pretrained.window_seconds: the model hears a clip in [windows of this length](../train/pretrained.md#windows). Unless set, that of the `cache`'s copies, or without a cache the clip's own
   pretrained.first_level: the head hears this level and the later ones. Level 0 is the input of the first layer
   pretrained.deviation: each head gives its values' deviation as well as their mean
   pretrained.architecture: filled in from the model's `config.json`

@@ -86,6 +86,15 @@ def test_the_base_models_own_kernels_give_those_states_at_any_length(tmp_path, s
     torch.testing.assert_close(network_on(tmp_path, first_level=1).fixed_frames(audio), expected, atol=1e-3, rtol=1e-3)
 
 
+def test_windows_are_heard_apart_and_the_last_is_filled_from_the_start(wavlm):
+    plain, windowed, audio = network_on(wavlm), network_on(wavlm, window_seconds=0.5), torch.randn(2, 20000)
+    windows = audio[:, :8000], audio[:, 8000:16000], torch.cat([audio[:, 16000:], audio[:, :4000]], 1)
+    first, second, last = map(plain.fixed_frames, windows)
+    expected = torch.cat([first, second, last[:, : -(-last.shape[1] // 2)]], 1)
+    torch.testing.assert_close(windowed.fixed_frames(audio), expected, atol=1e-4, rtol=1e-4)
+    torch.testing.assert_close(windowed.fixed_frames(windows[0]), first)
+
+
 def test_a_first_level_beyond_the_layers_is_refused(wavlm):
     with pytest.raises(BeseError, match="first_level is 3, but 2 layers"):
         network_on(wavlm, first_level=3)
@@ -234,13 +243,15 @@ def test_a_pair_of_cached_crops_comes_from_two_copies_of_one_clip(speech, wavlm,
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("family", ["WavLM", "Whisper"])
-def test_the_model_validates_embeds_and_exports_like_any_other(cli, speech, tmp_path, family):
+@pytest.mark.parametrize(("family", "cached"), [("WavLM", True), ("Whisper", False)])
+def test_the_model_validates_embeds_and_exports_like_any_other(cli, speech, tmp_path, family, cached):
     import onnxruntime
 
     save_tiny(source := tmp_path / "source", family)
-    conf = conf_on(source, tmp_path / "c.yaml", {"layers": 1}, train={"steps": 2})
+    conf = conf_on(source, tmp_path / "c.yaml", {"layers": 1}, train={"steps": 2}, cache=CACHE if cached else {})
     cli("train-front", speech, tmp_path / "front", "--conf", conf, "--valid-data", speech)
+    window = ModelFile.load(tmp_path / "front").network.encoder_settings.window_seconds
+    assert window == (pytest.approx(CACHE["seconds"], abs=0.02) if cached else None)
     assert "valid_eer" in (tmp_path / "front/history.jsonl").read_text()
     back = tiny.conf(tmp_path / "b.yaml", tiny.BACK, estimator=tiny.TUNED_ESTIMATOR, train={"steps": 2})
     cli("train-back", tmp_path / "front", speech, model := tmp_path / "back", "--conf", back)
