@@ -19,7 +19,7 @@ sweep aprot none "front.objective.lambda=0,1 $seeds"
 sweep boot mls_paper "back.objective.gamma=1,0,0.5,2,3 $seeds"
 # The paper's lambda 0 does not centre its targets. The first sweep's does, and so shows what uniformity alone earns.
 sweep boot none "front.objective.lambda=0 front.objective.targets=literal $seeds"
-for steps in 3200 12800; do
+for steps in 2000 8000; do
   for front in boot aprot; do sweep "$front" none "front.train.steps=$steps"; done
 done
 "$here/local/tabulate_claims.py" "$exp"

@@ -36,6 +36,9 @@ if in_stage 1 "data dirs and trials"; then
   local/prepare_distortions.sh "$corpus_root" "$data"
   local/make_conditions.sh --noise "$data/noise_unseen" --rirs "$data/rirs_unseen" \
     "$data" test_short test_mixed test_telephone valid_mixed
+  for name in test valid; do # both sides of each trial by telephone
+    bese degrade --both-sides -- telephone "$data/$name" "$data/${name}_calls"
+  done
   # A calibration holds only for audio like its trials, so it gets every kind.
   bese data combine --extra-files trials -- "$data/calibration" "$data"/valid{,_mixed,_speechocean,_commonvoice}
 fi

@@ -13,5 +13,5 @@ encoder:
   spectrum_kept: 0.15
 objective: {type: bootstrap, lambda: 5, tau: 0.9, hidden_dim: 512, projection_dim: 64, targets: centred}
 augment: {crop_seconds: 1.8, policy: N+R, probability: 0.6, rir_seconds: 0.5}
-train: {batch_size: 48, steps: 800, lr: 2e-3, schedule: cosine, warmup_steps: 40}
-run: {log_steps: 100, valid_steps: 100000, checkpoint_steps: 200}
+train: {batch_size: 48, steps: 500, lr: 2e-3, schedule: cosine, warmup_steps: 40}
+run: {log_steps: 100, valid_steps: 100000, checkpoint_steps: 500}
