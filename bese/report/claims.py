@@ -43,10 +43,12 @@ CLAIMS = (
         System(uniformity=0, literal=True),
     ),
     Claim("Uniformity helps: lambda 5 against 0, both centred", "", BOOT, System(uniformity=0)),
+    Claim("Uniformity helps: lambda 1 against 0, both centred", "", System(uniformity=1), System(uniformity=0)),
     Claim("More of it helps more: lambda 5 against 1", "9.20, 11.89", BOOT, System(uniformity=1)),
     Claim("More of it helps more: lambda 5 against 2", "9.20, 9.52", BOOT, System(uniformity=2)),
     Claim("Bootstrap beats AProt", "9.20, 11.16", BOOT, APROT),
     Claim("Bootstrap beats AProt with uniformity", "9.20, 10.23", BOOT, System("aprot", 1)),
+    Claim("Bootstrap beats AProt, at lambda 2", "9.52, 11.16", System(uniformity=2), APROT),
     *(
         Claim(
             f"Bootstrap beats AProt, at {times} times the steps", "", System(longer=times), APROT._replace(longer=times)
@@ -76,7 +78,8 @@ class Results:
     def errors(self, system: System, name: str) -> np.ndarray:
         """[seeds, 1 + resamples]: each run's EER, then its EER on each resampling of the speakers."""
         wanted = name, "cosine" if system.gamma is None else "mls", "none"
-        results = (result for run in self.runs if self._system(run) == system for result in run.results)
+        by_seed = sorted(self.runs, key=lambda run: run.settings.get("front.seed", 0))
+        results = (result for run in by_seed if self._system(run) == system for result in run.results)
         chosen = [each for each in results if (each["name"], each["method"], each["norm"]) == wanted]
         return np.array([[each["eer"], *np.array(each["curves"]["resampled"]["errors"])[:, 0]] for each in chosen])
 
@@ -87,11 +90,19 @@ def verdict(claim: Claim, pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> str
     if claim.says_equal:
         far = (bounds[:, 0] > LITTLE) | (bounds[:, 1] < -LITTLE)
         return "holds" if (abs(bounds) < LITTLE).all() else "contradicted" if far.all() else "not shown"
-    if (bounds < 0).all() and all(ours[:, 0].max() < rival[:, 0].min() for ours, rival in pairs):
+    gaps = np.concatenate([_seed_gaps(claim, ours[:, 0], rival[:, 0]) for ours, rival in pairs])
+    if (bounds < 0).all() and (gaps < 0).all():
         return "holds"
-    if (bounds > 0).all() and all(ours[:, 0].min() > rival[:, 0].max() for ours, rival in pairs):
+    if (bounds > 0).all() and (gaps > 0).all():
         return "contradicted"
     return "not shown"
+
+
+def _seed_gaps(claim: Claim, ours: np.ndarray, rival: np.ndarray) -> np.ndarray:
+    """Every seed against every other, but a back end only against the encoder that it stands on."""
+    if claim.system.gamma is not None and len(ours) == len(rival):
+        return ours - rival
+    return np.subtract.outer(ours, rival).ravel()
 
 
 def _interval(ours: np.ndarray, rival: np.ndarray) -> np.ndarray:

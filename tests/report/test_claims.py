@@ -33,14 +33,15 @@ def test_each_verdict(tmp_path):
 
     finished(tmp_path, [10, 10.4], boot(5))
     finished(tmp_path, [12, 13], boot(0))
-    finished(tmp_path, [10.2, 12], boot(1))  # one seed is no worse than one of lambda 5
-    finished(tmp_path, [11, 11.1], boot(2), noise=2)
+    finished(tmp_path, [10.2, 12.5], boot(1))  # one seed is no worse than one of lambda 5
+    finished(tmp_path, [11, 11.1], boot(2), noise=1)
     finished(tmp_path, [8, 9], {"type": "aprot", "lambda": 0})
-    for gamma, eer in ((1, 9.5), (0, 9.6), (3, 12)):
-        finished(tmp_path, [eer, eer], boot(5), gamma)
+    for gamma, eer in ((1, 9.7), (0, 9.8), (3, 12)):  # at 1, each seed beats its own encoder but not the other's
+        finished(tmp_path, [eer, eer + 0.4], boot(5), gamma)
     rows = [line.strip("| ").split(" | ") for line in write_claims(tmp_path).read_text().splitlines()[2:-2]]
     assert [row[-1] for row in rows] == [
-        *("not run", "holds", "not shown", "not shown", "contradicted", "not run", "not run", "not run"),
+        *("not run", "holds", "not shown", "not shown", "not shown"),
+        *("contradicted", "not run", "contradicted", "not run", "not run"),
         *("holds", "holds", "not run", "not run", "contradicted"),
     ]
     assert rows[1][2] == "10.20, 12.50" and rows[1][3].startswith("-2.30 [-2.3")

@@ -1,4 +1,4 @@
-# The paper's objective, optimiser and crops, on the laptop encoder. README.md names each departure.
+# The paper's objective and crops, on the laptop encoder. docs/background/results/claims.md names each departure.
 encoder:
   type: ecapa
   channels: 128
@@ -13,5 +13,5 @@ encoder:
   spectrum_kept: 0.15
 objective: {type: bootstrap, lambda: 5, tau: 0.9, hidden_dim: 512, projection_dim: 64, targets: centred}
 augment: {crop_seconds: 1.8, policy: N+R, probability: 0.6, rir_seconds: 0.5}
-train: {batch_size: 48, steps: 500, lr: 2e-3, schedule: cosine, warmup_steps: 40}
+train: {batch_size: 48, steps: 500, optimiser: muon, lr: 3e-3, schedule: cosine, warmup_steps: 40}
 run: {log_steps: 100, valid_steps: 100000, checkpoint_steps: 500}
