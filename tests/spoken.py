@@ -6,6 +6,7 @@ import numpy as np
 import torch
 
 from bese.corpora.toy import _utterance, _voice
+from tests.corpus_trees import write_audio
 
 
 @cache
@@ -24,3 +25,10 @@ def with_detector(model, detector, folder):
     content["encoder"]["speech_detector"], content["fingerprint"] = detector, ""
     torch.save(content, folder / f"{detector}.pt")
     return folder / f"{detector}.pt"
+
+
+def write_speakers(folder, speakers, takes, prefix="s"):
+    for speaker in range(speakers):
+        for take in range(takes):
+            write_audio(folder / f"{prefix}{speaker}/{take}.wav", spoken(speaker, take))
+    return folder

@@ -21,15 +21,13 @@ from bese.tasks.calibrate import calibrate
 from bese.tasks.verify import compare, enrol
 from tests import graphs, tiny
 from tests.corpus_trees import write_audio, write_tables
-from tests.spoken import spoken
+from tests.spoken import spoken, write_speakers
 
 
 @pytest.fixture(scope="module")
 def root(tmp_path_factory):
     root = tmp_path_factory.mktemp("decisions")
-    for speaker in range(8):
-        for take in range(2):
-            write_audio(root / f"audio/s{speaker}/{take}.wav", spoken(speaker, take))
+    write_speakers(root / "audio", 8, 2)
     write_audio(root / "clipped.wav", (10 * spoken(0, 1) / np.abs(spoken(0, 1)).max()).clip(-1, 1))
     turns = [np.pad(spoken(n, 0)[:48000], (48000 * n, 48000 * (1 - n))) for n in (0, 1)]
     write_audio(root / "call.wav", np.stack(turns, 1))

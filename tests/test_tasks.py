@@ -14,8 +14,7 @@ import pytest
 
 import bese
 from tests import graphs, tiny
-from tests.corpus_trees import write_audio
-from tests.spoken import spoken
+from tests.spoken import spoken, write_speakers
 
 
 @pytest.fixture(scope="module")
@@ -25,11 +24,7 @@ def starter():
 
 @pytest.fixture(scope="module")
 def people(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("people")
-    for speaker in range(3):
-        for take in range(3):
-            write_audio(folder / f"p{speaker}/{take}.wav", spoken(speaker, take))
-    return folder
+    return write_speakers(tmp_path_factory.mktemp("people"), 3, 3, "p")
 
 
 @pytest.fixture(scope="module")

@@ -14,18 +14,13 @@ from bese.export.whole import export_onnx
 from bese.model.loading import open_model
 from bese.scoring.methods import mls
 from tests import graphs
-from tests.corpus_trees import write_audio
 from tests.model.test_export import assert_same_model
-from tests.spoken import spoken
+from tests.spoken import spoken, write_speakers
 
 
 @pytest.fixture(scope="module")
 def audio(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("audio")
-    for speaker in range(5):
-        for take in range(2):
-            write_audio(folder / f"s{speaker}/{take}.wav", spoken(speaker, take))
-    return folder
+    return write_speakers(tmp_path_factory.mktemp("audio"), 5, 2)
 
 
 @pytest.fixture(scope="module")
