@@ -103,12 +103,22 @@ class DataDir:
                 f"{path}: has no speaker for {examples(unlabelled)}. "
                 "Add them, or drop these utterances with `bese data fix`."
             )
-        # Written where speakers had to be renamed to satisfy Kaldi's sort order.
-        names = read_table(self.path / "spk2name") if (self.path / "spk2name").exists() else {}
+        names = _own_names(self.path)
         speakers = {speaker: names.get(speaker, speaker) for speaker in set(table.values())}
         if spaced := sorted(speaker for speaker in speakers if len(speaker.split()) > 1):
             raise BeseError(f"{path}: speaker {spaced[0]!r} holds a space. Each line is `utterance speaker`.")
         return {key: speakers[table[key]] for key in self.ids}
+
+
+def _own_names(folder: Path) -> dict[str, str]:
+    """Where speakers had to be renamed to satisfy Kaldi's sort order, each after its first utterance."""
+    return read_table(folder / "spk2name") if (folder / "spk2name").exists() else {}
+
+
+def known_speakers(utt2spk: Path) -> dict[str, str]:
+    """The utterances that have a label. As in Kaldi, one that is its own speaker has none."""
+    names, table = _own_names(utt2spk.parent), read_table(utt2spk, "utt2spk")
+    return {key: speaker for key, speaker in table.items() if names.get(speaker, speaker) != key}
 
 
 def evenly_spaced(items: Sequence[Item], count: int) -> list[Item]:

@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
+from bese.datadirs.datadir import known_speakers
 from bese.errors import BeseError
-from bese.formats.text import read_table
 from bese.scoring.clusters import MOST_AT_ONCE, find_clusters
 from bese.storage import torch_files
 from bese.training.batches import Batches
@@ -82,11 +82,11 @@ def purities(labels: np.ndarray, ids: Sequence[str], utt2spk: Path) -> tuple[flo
     from sklearn.metrics.cluster import contingency_matrix
 
     try:
-        table = read_table(utt2spk, "utt2spk") if utt2spk.is_file() else {}
+        table = known_speakers(utt2spk) if utt2spk.is_file() else {}
     except BeseError as error:  # a report is no reason to stop training
         log.warning(f"The clusters' purity is not reported. {error}")
         return None
-    known = [at for at, key in enumerate(ids) if table.get(key, key) != key]
+    known = [at for at, key in enumerate(ids) if key in table]
     if not known:
         return None
     counts = contingency_matrix([table[ids[at]] for at in known], labels[known], sparse=True)

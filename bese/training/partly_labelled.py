@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from bese.augment.corpus import Corpus
+from bese.datadirs.datadir import known_speakers
 from bese.errors import BeseError, examples
-from bese.formats.text import read_table
 from bese.objectives.objective import View
 from bese.training.conf import Conf
 from bese.training.crops import Crops
@@ -17,15 +17,12 @@ log = logging.getLogger(__name__)
 
 
 def known_voices(corpus: Corpus) -> tuple[np.ndarray, np.ndarray]:
-    """A number for each utterance's voice, and which utterances have a label. Each of the others is a voice.
-
-    As in Kaldi, an utterance that is its own speaker has no label.
-    """
+    """A number for each utterance's voice, and which utterances have a label. Each of the others is a voice."""
     path = corpus.sources.speaker_table
     if not path.exists():
         raise BeseError(f"{path}: not found, and objective.labels needs speakers. Give the file with --utt2spk.")
-    table, ids = read_table(path, "utt2spk"), corpus.speech.ids.tolist()
-    labelled = np.flatnonzero([table.get(key, key) != key for key in ids])
+    table, ids = known_speakers(path), corpus.speech.ids.tolist()
+    labelled = np.flatnonzero([key in table for key in ids])
     if not len(labelled):
         raise BeseError(
             f"{path}: gives no speaker to any training utterance, such as {ids[0]}. "

@@ -121,3 +121,9 @@ def test_purity_by_hand(tmp_path):
     (tmp_path / "utt2spk").write_text("a ann\nb ann\nc ann\nd bob\ne e\n")
     assert purities(np.array([0, 0, 0, 0, 1, 1]), "abcdef", tmp_path / "utt2spk") == (0.75, 1)
     assert purities(np.array([0, 1, 2, 3, 3, 3]), "abcdef", tmp_path / "utt2spk") == (1, 0.5)
+
+
+def test_speakers_renamed_for_kaldis_order_keep_their_labels(tmp_path):
+    (tmp_path / "utt2spk").write_text("a a\nb a\nc a\nd d\ne e\n")
+    (tmp_path / "spk2name").write_text("a ann\nd bob\ne e\n")
+    assert purities(np.array([0, 0, 0, 0, 1, 1]), "abcdef", tmp_path / "utt2spk") == (0.75, 1)
