@@ -42,6 +42,9 @@ class Mls(Objective):
         self.network.encoder.eval()  # its batch-norm statistics are fixed too
         return self
 
+    def cluster_space(self, features: Tensor) -> Tensor:
+        return features[:, : self.network.encoder.embedding_dim]
+
     def forward(self, batch: Batch, progress: float) -> Losses:
         assert self.network.estimator is not None
         with in_float32(batch.views[0]):

@@ -5,6 +5,7 @@ from sklearn.cluster import KMeans
 
 from bese.augment.corpus import Sources
 from bese.experiments.training import TrainingJob
+from bese.storage.model_file import ModelFile
 from bese.training import kmeans as module
 from bese.training.conf import ClusterSettings
 from bese.training.groups import Groups, cluster
@@ -54,3 +55,13 @@ def test_with_a_queue_both_crops_stay_the_utterances_own_and_mates_name_the_neig
     for stored, plain in zip(batches(queue_size=8), batches(positives=0), strict=True):
         assert torch.equal(stored.views[1], plain.views[1]) and torch.equal(stored.mates, (stored.groups + 1) % 3)
     assert 4 < sum((batch.mates < 0).sum() for batch in batches(queue_size=8, positives=0.5)) < 20
+
+
+def test_a_back_end_can_take_its_pairs_from_clusters(cli, speech, front_model, tmp_path):
+    axes = []
+    for name, count in (("own", 0), ("clusters", 2)):
+        changes = {"estimator": tiny.TUNED_ESTIMATOR, "clusters": {"count": count}, "run": {"checks": False}}
+        conf = tiny.conf(tmp_path / f"{name}.yaml", tiny.BACK, **changes)
+        cli("train-back", front_model, speech, tmp_path / name, "--conf", conf)
+        axes.append(ModelFile.load(tmp_path / name).network.estimator.axes)
+    assert not torch.allclose(*axes)
