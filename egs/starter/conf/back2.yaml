@@ -1,4 +1,4 @@
-# The longer run's back end. Its embedding holds less of the channel than its pooling layer does.
+# The longer run's back end. It hears more phone lines and microphones than back.yaml, and trusts each recording less.
 base: back.yaml
-estimator: {mean_from: embedding, shrinkage: 0.1}
-augment: {band_limit: 0.3}
+estimator: {prior_discount: 0, variance_scale: 1.7}
+augment: {probability: 0.5, equaliser: 5, hiss: 0.6, band_limit: 0.5}

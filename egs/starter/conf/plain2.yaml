@@ -1,0 +1,3 @@
+# The control for pseudo2.yaml's first round: as many steps, on pairs of crops.
+base: front2.yaml
+train: {steps: 3500}
