@@ -1,4 +1,4 @@
-"""The four conditions that a starter is chosen by. See egs/starter/README.md.
+"""The four conditions that a starter is chosen by. See docs/background/results/longer-run.md.
 
 Usage: python benchmarks/channels.py DATA_DIR MODEL... [--minutes N... --plot FILE]
 DATA_DIR is egs/starter's data/valid or data/test. Its copies DATA_DIR_mixed and DATA_DIR_calls lie beside it.
@@ -14,7 +14,7 @@ from bese.datadirs.datadir import DataDir
 from bese.model.loading import open_model
 from bese.report.canvas import COLOURS, STYLE, finish, panels
 from bese.scoring.calibration import stored_calibration
-from bese.scoring.intervals import paired_difference
+from bese.scoring.intervals import paired_difference, trial_speakers
 from bese.scoring.metrics import eer_and_min_dcf
 from bese.scoring.pairs import paired_scores
 from bese.tasks.sources import embeddings_of
@@ -84,9 +84,10 @@ def main():
     args = parser.parse_args()
     if args.plot and len(args.minutes or ()) != len(args.models):
         parser.error("--plot needs the --minutes of each model")
-    trials, utt2spk, rows, first = read_trials(args.data / "trials"), DataDir(args.data).utt2spk, [], None
-    numbers = np.unique([utt2spk[key] for key in trials.keys], return_inverse=True)[1]
-    speakers = numbers[trials.enrol], numbers[trials.test]
+    trials, rows, first = read_trials(args.data / "trials"), [], None
+    speakers = trial_speakers(trials, DataDir(args.data).utt2spk, args.data)
+    if speakers is None:
+        parser.error(f"{args.data}: its speakers cannot support intervals")
     for model in args.models:
         scores, calibration = scored(open_model(model), args.data, trials)
         first = first or scores
